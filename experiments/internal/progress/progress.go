@@ -27,7 +27,6 @@ type Meter struct {
 	unit    string
 	total   int
 	columns func() int // nil when out is not a terminal
-	now     func() time.Time
 
 	mutex   sync.Mutex
 	done    int
@@ -40,7 +39,7 @@ type Meter struct {
 
 // New starts a meter of total steps. unit names one step, such as "round".
 func New(out io.Writer, unit string, total int) *Meter {
-	meter := &Meter{out: out, unit: unit, total: total, now: time.Now, started: time.Now()}
+	meter := &Meter{out: out, unit: unit, total: total, started: time.Now()}
 	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
 		meter.columns = func() int {
 			if width, _, err := term.GetSize(int(file.Fd())); err == nil && width > 0 {
@@ -74,7 +73,7 @@ func (m *Meter) Add(steps int, status string) {
 	if m.columns != nil {
 		interval = barInterval
 	}
-	if m.done >= m.total || m.now().Sub(m.shown) >= interval {
+	if m.done >= m.total || time.Since(m.shown) >= interval {
 		m.show()
 	}
 }
@@ -102,7 +101,7 @@ func (m *Meter) Close() {
 }
 
 func (m *Meter) show() {
-	m.shown = m.now()
+	m.shown = time.Now()
 	fields := []string{fmt.Sprintf("%s %d/%d", m.unit, m.done, m.total)}
 	for _, field := range []string{m.status, m.timing()} {
 		if field != "" {
@@ -130,7 +129,7 @@ func (m *Meter) withBar(text []rune) string {
 }
 
 func (m *Meter) timing() string {
-	elapsed := m.now().Sub(m.started)
+	elapsed := time.Since(m.started)
 	switch timed := m.done - m.skipped; {
 	case m.done >= m.total:
 		return "took " + elapsed.Round(time.Second).String()
