@@ -1,0 +1,5 @@
+package otkernel
+
+func accelerated() []Kernels { return nil }
+
+func expandKey(Block) (unused [11]Block) { return unused }
