@@ -1,0 +1,118 @@
+package dataset
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+)
+
+// maxFeatures bounds a record, and with it every buffer sized before reading.
+const maxFeatures = 1 << 24
+
+// A Schema declares what a record is, so that clients agree without looking at
+// each other's data. A table names Label and Features; an image task gives Shape.
+type Schema struct {
+	// Label names the label column. It is optional for images.
+	Label string `toml:"label,omitempty" json:"label,omitempty"`
+	// Features names a table's feature columns, in the model's input order.
+	Features []string `toml:"features,omitempty" json:"features,omitempty"`
+	// Classes names the classes, in the model's output order. Without classes
+	// the label is a number to predict.
+	Classes []string `toml:"classes,omitempty" json:"classes,omitempty"`
+	// Shape is the shape of one record, channels first, such as [1, 28, 28].
+	Shape []int `toml:"shape,omitempty" json:"shape,omitempty"`
+}
+
+// Width returns the number of features in a record.
+func (s Schema) Width() int { return product(s.shape()) }
+
+// Validate reports the first thing that makes the schema unusable.
+func (s Schema) Validate() error {
+	switch {
+	case len(s.Features) == 0 && len(s.Shape) == 0:
+		return errors.New("data: no features are declared; list the columns in features, or give the shape of an image in shape")
+	case slices.ContainsFunc(s.Shape, func(size int) bool { return size < 1 }):
+		return fmt.Errorf("data: shape %v has a size under 1", s.Shape)
+	case s.Width() > maxFeatures:
+		return fmt.Errorf("data: shape %v is over the limit of %d features a record", s.shape(), maxFeatures)
+	case s.isTable() && len(s.Features) != s.Width():
+		return fmt.Errorf("data: shape %v holds %d values but features lists %d; make them agree", s.Shape, s.Width(), len(s.Features))
+	case s.isTable() && s.Label == "":
+		return errors.New("data: label is missing; name the column to predict")
+	case len(s.Classes) == 1:
+		return errors.New("data: classes lists one class; list two or more, or none to predict a number")
+	}
+	if s.isTable() {
+		if err := distinct("column", s.columns(), columnKey); err != nil {
+			return err
+		}
+	}
+	return distinct("class", s.Classes, classKey)
+}
+
+func (s Schema) isTable() bool { return len(s.Features) > 0 }
+
+func (s Schema) columns() []string { return append([]string{s.Label}, s.Features...) }
+
+func (s Schema) shape() []int {
+	if len(s.Shape) > 0 {
+		return s.Shape
+	}
+	return []int{len(s.Features)}
+}
+
+// checkShape accepts a record that is flat or has the declared shape, apart
+// from sizes of 1. Any other shape of the same size would scramble the image.
+func (s Schema) checkShape(record []int) error {
+	squeeze := func(shape []int) []int {
+		return slices.DeleteFunc(slices.Clone(shape), func(size int) bool { return size == 1 })
+	}
+	have, want := squeeze(record), squeeze(s.shape())
+	if product(record) != s.Width() {
+		return fmt.Errorf("a record has shape %v but the task needs %v; check that this data is for this task", record, s.shape())
+	}
+	if len(have) > 1 && len(want) > 1 && !slices.Equal(have, want) {
+		return fmt.Errorf("a record has shape %v but the task needs %v; transpose it so that channels come first", record, s.shape())
+	}
+	return nil
+}
+
+func distinct(kind string, names []string, keyOf func(string) string) error {
+	seen := make(map[string]string, len(names))
+	for _, name := range names {
+		key := keyOf(name)
+		if key == "" {
+			return fmt.Errorf("data: %s name %q is blank; give it a name", kind, name)
+		}
+		if other, ok := seen[key]; ok {
+			return fmt.Errorf("data: %s names %q and %q cannot be told apart in a file; rename or remove one", kind, other, name)
+		}
+		seen[key] = name
+	}
+	return nil
+}
+
+// fold removes the differences in a name that a reader would not see as one:
+// letter case, composed accents, and the kind and amount of space.
+func fold(name string) string {
+	return strings.Join(strings.FieldsFunc(cases.Fold().String(norm.NFKC.String(name)), isBlank), " ")
+}
+
+// columnKey also equates "Heart rate", "heart_rate", "heart-rate" and "HeartRate".
+// A hyphen at either end is kept, as in the markers "CD4-" and "CD4".
+func columnKey(name string) string {
+	key := strings.NewReplacer(" ", "", "_", "").Replace(fold(name))
+	if len(key) < 3 {
+		return key
+	}
+	last := len(key) - 1
+	return key[:1] + strings.ReplaceAll(key[1:last], "-", "") + key[last:]
+}
+
+// isBlank includes the zero-width characters that come with pasted text.
+func isBlank(char rune) bool { return unicode.IsSpace(char) || char == '\u200b' || char == '\ufeff' }
