@@ -1,0 +1,38 @@
+// Package transport connects parties over QUIC.
+//
+// A party's identity is an Ed25519 key. Both ends prove theirs in the TLS 1.3
+// handshake and compare the other's with a pinned copy: there is no certificate
+// authority and nothing expires. An [Endpoint] listens and dials on one UDP
+// socket, a [Conn] joins two parties, and each of its [Stream]s carries ordered,
+// length-prefixed frames and serves as an mpc.Link.
+package transport
+
+import "time"
+
+// Protocol names the wire format in the handshake. It changes with any
+// incompatible change to frames or to the messages inside them.
+const Protocol = "coinfold/1"
+
+// MaxFrame is the largest frame that any stream carries, in bytes.
+const MaxFrame = 1 << 30
+
+// DefaultIdleTimeout is how long a silent peer counts as connected. Keep-alives
+// flow in the background, so a peer that is merely busy is never silent.
+const DefaultIdleTimeout = 15 * time.Second
+
+const (
+	handshakeTimeout = 5 * time.Second
+
+	// Between aggregators. 1 Gbit/s at 100 ms keeps 12.5 MB in flight, and QUIC
+	// renews a window only once a quarter of it has been read. The connection's
+	// window is several streams' worth, so an unread stream does not stall the rest.
+	wideStreamWindow = 24 << 20
+	wideConnWindow   = 128 << 20
+	wideStreams      = 256
+
+	// With a client. These bound what one client can make an aggregator hold.
+	narrowFirstWindow  = 256 << 10
+	narrowStreamWindow = 1 << 20
+	narrowConnWindow   = 2 << 20
+	narrowStreams      = 8
+)

@@ -1,0 +1,129 @@
+package transport
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/coinfold/coinfold/mpc"
+)
+
+// MeshOptions shape the network of a [Mesh].
+type MeshOptions struct {
+	Sets          int           // independent sets of links; 0 is 1
+	RTT           time.Duration // added to every round trip
+	BitsPerSecond float64       // cap on what each party sends; 0 is none
+}
+
+// A Network is a group of parties in one process, each pair joined by a QUIC connection.
+type Network struct {
+	// Links[set][i] is party i's mpc.Config.Links: its streams to each other
+	// party, with nil at i.
+	Links     [][][]mpc.Link
+	endpoints []*Endpoint
+}
+
+// Mesh connects parties over loopback, with fresh keys, as aggregators connect.
+// ctx bounds only the setting up; close the result.
+func Mesh(ctx context.Context, parties int, options MeshOptions) (*Network, error) {
+	sets := max(options.Sets, 1)
+	if parties < 1 || sets > wideStreams {
+		return nil, fmt.Errorf("a mesh needs at least 1 party and at most %d sets of links, not %d and %d", wideStreams, parties, sets)
+	}
+	network := &Network{Links: make([][][]mpc.Link, sets)}
+	for set := range network.Links {
+		for range parties {
+			network.Links[set] = append(network.Links[set], make([]mpc.Link, parties))
+		}
+	}
+	peers, err := network.listen(parties, Path{Delay: options.RTT / 2, BitsPerSecond: options.BitsPerSecond})
+	if err == nil {
+		err = network.connect(ctx, peers)
+	}
+	if err != nil {
+		return nil, errors.Join(err, network.Close())
+	}
+	return network, nil
+}
+
+func (n *Network) listen(parties int, path Path) ([]Peer, error) {
+	keys, peers := make([]ed25519.PrivateKey, parties), make([]Peer, parties)
+	for i := range peers {
+		public, private, err := ed25519.GenerateKey(nil)
+		if err != nil {
+			return nil, err
+		}
+		keys[i], peers[i] = private, Peer{Key: public, Name: fmt.Sprintf("party %d", i), Aggregator: true}
+	}
+	for _, key := range keys {
+		socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		if err != nil {
+			return nil, err
+		}
+		// One process cannot lose a party, but a loaded machine can starve one.
+		endpoint, err := NewEndpoint(Delay(socket, path), Config{Key: key, Peers: peers, IdleTimeout: 2 * time.Minute})
+		if err != nil {
+			return nil, err
+		}
+		n.endpoints = append(n.endpoints, endpoint)
+	}
+	return peers, nil
+}
+
+func (n *Network) connect(ctx context.Context, peers []Peer) error {
+	group, ctx := errgroup.WithContext(ctx)
+	link := func(self int, conn *Conn, next func(context.Context) (*Stream, error)) error {
+		other := slices.IndexFunc(peers, func(peer Peer) bool { return peer.Key.Equal(conn.Peer().Key) })
+		for _, links := range n.Links {
+			stream, err := next(ctx)
+			if err != nil {
+				return err
+			}
+			links[self][other] = stream
+		}
+		return nil
+	}
+	for dialler := range peers {
+		for listener := range dialler {
+			group.Go(func() error {
+				conn, err := n.endpoints[dialler].Dial(ctx, n.endpoints[listener].Addr().String(), peers[listener])
+				if err != nil {
+					return err
+				}
+				return link(dialler, conn, conn.OpenStream)
+			})
+			group.Go(func() error {
+				conn, err := n.endpoints[listener].Accept(ctx)
+				if err != nil {
+					return err
+				}
+				return link(listener, conn, conn.AcceptStream)
+			})
+		}
+	}
+	return group.Wait()
+}
+
+// BytesSent is the sum of [Endpoint.BytesSent] over all parties.
+func (n *Network) BytesSent() int64 {
+	var total int64
+	for _, endpoint := range n.endpoints {
+		total += endpoint.BytesSent()
+	}
+	return total
+}
+
+// Close disconnects all parties.
+func (n *Network) Close() error {
+	var group errgroup.Group
+	for _, endpoint := range n.endpoints {
+		group.Go(endpoint.Close)
+	}
+	return group.Wait()
+}

@@ -1,0 +1,109 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/quic-go/quic-go"
+)
+
+// A Stream carries ordered frames both ways, and is an mpc.Link. One goroutine
+// may send while another receives. Every call returns promptly, with ctx.Err(),
+// when its context ends.
+//
+// Send blocks while the peer's window is full, so two ends that both send a large
+// frame must be receiving at the same time.
+type Stream struct {
+	quic   *quic.Stream
+	conn   *Conn
+	writer frameWriter
+	reader frameReader
+}
+
+// Send writes one frame and does not keep it. After a failure nothing more can be sent.
+func (s *Stream) Send(ctx context.Context, frame []byte) error {
+	return s.SendParts(ctx, frame)
+}
+
+// SendParts sends the parts as one frame, without joining them first.
+func (s *Stream) SendParts(ctx context.Context, parts ...[]byte) error {
+	err := s.interruptibly(ctx, s.quic.SetWriteDeadline, func() error { return s.writer.write(s.quic, parts...) })
+	if err != nil {
+		s.quic.CancelWrite(0)
+	}
+	return err
+}
+
+// Receive reads one frame straight into frame. Any other length is [ErrFrameSize].
+func (s *Stream) Receive(ctx context.Context, frame []byte) error {
+	return s.interruptibly(ctx, s.quic.SetReadDeadline, func() error { return s.reader.readExactly(s.quic, frame) })
+}
+
+// ReceiveFrame reads one frame of at most limit bytes. A longer one is
+// [ErrFrameSize], before any of it is read. The error matches io.EOF when the peer
+// has closed the stream between frames. If ctx ends between frames, the stream
+// stays usable. A frame that begins and then stops for the idle timeout is an error.
+func (s *Stream) ReceiveFrame(ctx context.Context, limit int) (frame []byte, err error) {
+	err = s.interruptibly(ctx, s.quic.SetReadDeadline, func() (err error) {
+		watched := stallWatcher{stream: s}
+		frame, err = s.reader.readAtMost(&watched, limit)
+		return err
+	})
+	return frame, err
+}
+
+// Close ends both directions. Frames already sent still arrive, as long as the
+// connection lasts. It must not run at the same time as Send.
+func (s *Stream) Close() {
+	_ = s.quic.Close() // fails only if sending already has
+	s.quic.CancelRead(0)
+}
+
+// interruptibly runs transfer, and wakes it through its deadline if ctx ends.
+func (s *Stream) interruptibly(ctx context.Context, setDeadline func(time.Time) error, transfer func() error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	woken := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		_ = setDeadline(time.Now())
+		close(woken)
+	})
+	err := transfer()
+	if !stop() {
+		<-woken
+		_ = setDeadline(time.Time{})
+	}
+	if err != nil {
+		return s.conn.failure(ctx, err)
+	}
+	return nil
+}
+
+var errStalled = errors.New("stalled in the middle of a frame")
+
+// stallWatcher gives up on a peer that answers keep-alives but does not finish its frame.
+type stallWatcher struct {
+	stream  *Stream
+	begun   bool
+	stalled atomic.Bool
+}
+
+func (w *stallWatcher) Read(p []byte) (int, error) {
+	if w.begun {
+		defer time.AfterFunc(w.stream.conn.patience, w.giveUp).Stop()
+	}
+	w.begun = true
+	n, err := w.stream.quic.Read(p)
+	if w.stalled.Load() {
+		return 0, errStalled
+	}
+	return n, err
+}
+
+func (w *stallWatcher) giveUp() {
+	w.stalled.Store(true)
+	w.stream.quic.CancelRead(0)
+}
