@@ -1,0 +1,3 @@
+package nnkernel
+
+func accelerated() []*Set { return nil }

@@ -1,0 +1,7 @@
+package model
+
+import "errors"
+
+func (n *Network) newReferenceEngine() (Engine, error) {
+	return nil, errors.New("this build has no gorgonia engine")
+}
