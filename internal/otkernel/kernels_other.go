@@ -1,3 +1,5 @@
+//go:build !amd64 || purego
+
 package otkernel
 
 func accelerated() []Kernels { return nil }

@@ -35,9 +35,10 @@ type Row [RowBytes]byte
 // no pointer, so the allocator aligns it to a cache line.
 type Tile struct {
 	// Rows past BlockBits take the surplus of the last group when k does not divide 128.
-	rows     [BlockBits + MaxK]Row
-	spare    [BlockBits]Row
-	firstRow Row
+	rows   [BlockBits + MaxK]Row
+	blocks [BlockBits]Row // one block a transfer
+	hashes [BlockBits]Row // their hashes
+	bytes  [BlockBits]Row // the hashes, half way back to rows
 }
 
 // Kernels is one implementation of the inner loops. Each Tile goes through one

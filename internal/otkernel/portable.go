@@ -20,7 +20,7 @@ func (portable) Name() string { return "portable" }
 
 func (portable) ExpandReceiver(t *Tile, seeds *Seeds, index uint64, message []byte, choices *Row) {
 	*choices = *sumStreams(t, seeds, index, 0, 0)
-	for group := 1; group < Groups(seeds.k); group++ {
+	for group := 1; group < seeds.groups; group++ {
 		total := sumStreams(t, seeds, index, group, 0)
 		subtle.XORBytes(message[(group-1)*RowBytes:], total[:], choices[:])
 	}
@@ -28,7 +28,7 @@ func (portable) ExpandReceiver(t *Tile, seeds *Seeds, index uint64, message []by
 
 func (portable) ExpandSender(t *Tile, seeds *Seeds, index uint64, message []byte) {
 	sumStreams(t, seeds, index, 0, 1)
-	for group := 1; group < Groups(seeds.k); group++ {
+	for group := 1; group < seeds.groups; group++ {
 		sumStreams(t, seeds, index, group, 1)
 		correction := (*Row)(message[(group-1)*RowBytes:])
 		for row := group * seeds.k; row < (group+1)*seeds.k; row++ {
@@ -41,7 +41,7 @@ func (portable) ExpandSender(t *Tile, seeds *Seeds, index uint64, message []byte
 // returns their total, which is valid until the next use of t.
 func sumStreams(t *Tile, seeds *Seeds, index uint64, group, first int) *Row {
 	rows := t.rows[group*seeds.k:][:seeds.k]
-	total, stream := &t.spare[0], &t.spare[1]
+	total, stream := &t.hashes[0], &t.hashes[1]
 	clear(rows)
 	*total = Row{}
 	for x := first; x < 1<<seeds.k; x++ {
@@ -67,25 +67,25 @@ func (portable) Transpose(t *Tile) { transposeLanes((*[BlockBits]Row)(t.rows[:])
 
 func (portable) HashRows(t *Tile, pi *Permutation, offset *Block, pads []byte, stride, width int) {
 	hashBlocks(t, pi, offset)
-	transposeLanes(&t.spare)
+	transposeLanes(&t.hashes)
 	for j := range width {
-		*(*Row)(pads[j*stride:]) = t.spare[j]
+		*(*Row)(pads[j*stride:]) = t.hashes[j]
 	}
 }
 
 func (portable) HashWords(t *Tile, pi *Permutation, offset *Block, pads *[Transfers]uint64) {
 	hashBlocks(t, pi, offset)
 	for i := range pads {
-		pads[i] = le.Uint64(t.spare[i%BlockBits].lane(i / BlockBits)[:])
+		pads[i] = le.Uint64(t.hashes[i%BlockBits].lane(i / BlockBits)[:])
 	}
 }
 
-// hashBlocks sets each block of t.spare to H(x ⊕ offset), x being its twin in t.rows.
+// hashBlocks sets each block of t.hashes to H(x ⊕ offset), x being its twin in t.rows.
 func hashBlocks(t *Tile, pi *Permutation, offset *Block) {
 	offsetLow, offsetHigh := le.Uint64(offset[:]), le.Uint64(offset[8:])
-	for i := range t.spare {
+	for i := range t.hashes {
 		for lane := range lanes {
-			x, hash := t.rows[i].lane(lane), t.spare[i].lane(lane)
+			x, hash := t.rows[i].lane(lane), t.hashes[i].lane(lane)
 			low, high := le.Uint64(x[:])^offsetLow, le.Uint64(x[8:])^offsetHigh
 			hash.set(low, high)
 			pi.encryptAndAdd(hash, low, high)

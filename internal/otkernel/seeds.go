@@ -11,9 +11,9 @@ func Groups(k int) int { return (BlockBits + k - 1) / k }
 // Row b of a group is the sum of the streams whose number has bit b set, and the
 // group's total is the sum of them all.
 type Seeds struct {
-	k      int
-	pi     *Permutation
-	leaves []Block // 2^k a group
+	k, groups int
+	pi        *Permutation
+	leaves    []Block // 2^k a group
 	// sums has k+1 blocks a group: the sum of the seeds in each row, then in the
 	// total. It lets the assembly add the "⊕ s" of a whole row at once.
 	sums []Block
@@ -24,7 +24,7 @@ type Seeds struct {
 
 // ReceiverSeeds takes ownership of leaves, which holds 2^k seeds for each group.
 func ReceiverSeeds(pi *Permutation, k int, leaves []Block) *Seeds {
-	s := &Seeds{k: k, pi: pi, leaves: leaves, sums: make([]Block, Groups(k)*(k+1))}
+	s := &Seeds{k: k, groups: Groups(k), pi: pi, leaves: leaves, sums: make([]Block, Groups(k)*(k+1))}
 	for i := range leaves {
 		sums := s.sums[(i>>k)*(k+1):]
 		for b := range k {
@@ -52,7 +52,7 @@ func SenderSeeds(pi *Permutation, k int, leaves []Block, delta []byte) *Seeds {
 }
 
 // MessageSize returns the size in bytes of one tile's message.
-func (s *Seeds) MessageSize() int { return (Groups(s.k) - 1) * RowBytes }
+func (s *Seeds) MessageSize() int { return (s.groups - 1) * RowBytes }
 
 // Xor adds other to b.
 func (b *Block) Xor(other *Block) { subtle.XORBytes(b[:], b[:], other[:]) }
