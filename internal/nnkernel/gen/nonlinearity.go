@@ -1,0 +1,106 @@
+package main
+
+import (
+	"math"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+// Predicates of VCMPPS, false for NaN.
+const equal, less = U8(0x00), U8(0x11)
+
+func (s isa) constant(value float32) reg.VecVirtual {
+	bits, v := GP32(), s.vector()
+	MOVL(U32(math.Float32bits(value)), bits)
+	VMOVD(bits, v.AsX())
+	VBROADCASTSS(v.AsX(), v)
+	return v
+}
+
+// where returns values in the lanes in which left compares so with right, and
+// zero in the others.
+func (s isa) where(left Op, predicate U8, right, values Op) reg.VecVirtual {
+	result := s.vector()
+	if s == avx512 {
+		mask := K()
+		VCMPPS(predicate, right, left, mask)
+		VMOVUPS_Z(values, mask, result)
+	} else {
+		VCMPPS(predicate, right, left, result)
+		VANDPS(values, result, result)
+	}
+	return result
+}
+
+func (s isa) tanh() {
+	s.function("tanh", "(y, x []float32)", func() {
+		high, low, scale := s.constant(10), s.constant(-10), s.constant(2/math.Ln2)
+		rounder, one, two := s.constant(3<<22+127), s.constant(1), s.constant(2)
+		var taylor []reg.VecVirtual
+		for k, coefficient := 1.0, 1.0; k <= 6; k++ {
+			coefficient *= math.Ln2 / k
+			taylor = append(taylor, s.constant(float32(coefficient)))
+		}
+		y, x := base("y"), base("x")
+		loop(length("y"), s.lanes, func(i reg.Register) {
+			f, power, e := s.vector(), s.vector(), s.vector()
+			// In this order of operands a NaN passes through.
+			VMINPS(element(x, i), high, f)
+			VMAXPS(f, low, f)
+			VMOVAPS(rounder, power)
+			VFMADD231PS(scale, f, power)
+			VSUBPS(rounder, power, e)
+			VFMSUB213PS(e, scale, f)
+			VPSLLD(U8(23), power, power)
+			VMOVAPS(taylor[len(taylor)-1], e)
+			for k := len(taylor) - 2; k >= 0; k-- {
+				VFMADD213PS(taylor[k], f, e)
+			}
+			VMULPS(power, f, f)
+			VSUBPS(one, power, power)
+			VFMADD213PS(power, f, e)
+			VADDPS(two, e, f)
+			VDIVPS(f, e, e)
+			VMOVUPS(e, element(y, i))
+		})
+	})
+}
+
+func (s isa) relu() {
+	s.function("relu", "(y, x []float32)", func() {
+		y, x, zero, result := base("y"), base("x"), s.zero(), s.vector()
+		loop(length("y"), s.lanes, func(i reg.Register) {
+			VMAXPS(element(x, i), zero, result)
+			VMOVUPS(result, element(y, i))
+		})
+	})
+}
+
+// backward emits the loop that sets each dx to derivative(dy, y).
+func (s isa) backward(derivative func(dy, y Mem) reg.VecVirtual) {
+	dx, dy, y := base("dx"), base("dy"), base("y")
+	loop(length("dx"), s.lanes, func(i reg.Register) {
+		VMOVUPS(derivative(element(dy, i), element(y, i)), element(dx, i))
+	})
+}
+
+func (s isa) tanhBackward() {
+	s.function("tanhBackward", "(dx, dy, y []float32)", func() {
+		one := s.constant(1)
+		s.backward(func(dy, y Mem) reg.VecVirtual {
+			slope := s.load(y)
+			VFNMADD213PS(one, slope, slope)
+			VMULPS(dy, slope, slope)
+			return slope
+		})
+	})
+}
+
+func (s isa) reluBackward() {
+	s.function("reluBackward", "(dx, dy, y []float32)", func() {
+		zero := s.zero()
+		s.backward(func(dy, y Mem) reg.VecVirtual { return s.where(zero, less, y, dy) })
+	})
+}
