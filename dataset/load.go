@@ -64,8 +64,14 @@ func loadFile(path string, schema Schema) (*Set, error) {
 		return nil, fmt.Errorf("%s: the file is empty", path)
 	case isIDX(head), idxName.MatchString(filepath.Base(path)) && head[0] == 0:
 		return loadIDXFile(path, schema)
+	case bytes.HasPrefix(head, []byte("PK\x03\x04")), strings.EqualFold(filepath.Ext(path), ".npz"):
+		return loadNPZ(path, file.raw, schema)
 	}
-	return nil, fmt.Errorf("%s: not an IDX file", path)
+	set, err := readCSV(file.content, schema)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return set, nil
 }
 
 var tableName = regexp.MustCompile(`(?i)\.(npz|(csv|tsv)(\.gz)?)$`)
