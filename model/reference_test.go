@@ -44,10 +44,9 @@ type namedEngine struct {
 // everyEngine returns gorgonia, then the tuned engine on each set of kernels.
 func everyEngine(t failer, n *Network, weights []float32) []namedEngine {
 	t.Helper()
-	var engines []namedEngine
-	if reference, err := n.NewEngine(Gorgonia); err == nil {
-		engines = []namedEngine{{"gorgonia", reference}}
-	}
+	reference, err := n.NewEngine(Gorgonia)
+	check(t, err)
+	engines := []namedEngine{{"gorgonia", reference}}
 	for _, kernels := range nnkernel.Available() {
 		engines = append(engines, namedEngine{kernels.Name, &tunedEngine{plan: newPlan(n, kernels)}})
 	}
