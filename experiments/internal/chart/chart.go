@@ -90,6 +90,14 @@ var (
 	palette = []color.Color{Blue, Vermilion, Green, Purple, Orange, Sky, Black, Grey}
 )
 
+// BackendColor keeps a noise backend's colour the same in all figures. It is nil for other names.
+func BackendColor(name string) color.Color {
+	return map[string]color.Color{
+		"coin": Blue, "table": Green, "sample-and-scale": Vermilion, "dng": Orange,
+		"central": Black, "none": Grey, "baseline": Sky, "sequential": Purple,
+	}[name]
+}
+
 const (
 	dotsPerInch             = 144
 	margin        vg.Length = 12

@@ -33,6 +33,16 @@ func Mean(values []float64) Interval {
 	return Interval{mean, mean - half, mean + half}
 }
 
+// GeometricMean is [Mean] on a logarithmic scale, for positive values such as times and ratios.
+func GeometricMean(values []float64) Interval {
+	logs := make([]float64, len(values))
+	for i, value := range values {
+		logs[i] = math.Log(value)
+	}
+	mean := Mean(logs)
+	return Interval{math.Exp(mean.Value), math.Exp(mean.Low), math.Exp(mean.High)}
+}
+
 // Proportion is a success rate in at least one trial, with the Clopper-Pearson interval.
 func Proportion(successes, trials int) Interval {
 	wins, losses := float64(successes), float64(trials-successes)
@@ -45,6 +55,9 @@ func Proportion(successes, trials int) Interval {
 	}
 	return rate
 }
+
+// Fraction cuts the interval of a quantity that lies between 0 and 1 to that range.
+func (i Interval) Fraction() Interval { return Interval{i.Value, max(i.Low, 0), min(i.High, 1)} }
 
 // Percent writes a fraction as "97.1% (96.8 to 97.4)".
 func (i Interval) Percent() string {

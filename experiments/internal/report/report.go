@@ -60,6 +60,17 @@ func Number(value float64) string {
 	return strconv.FormatFloat(rounded, 'g', -1, 64)
 }
 
+// Bytes writes a size for people, in decimal units.
+func Bytes(size float64) string {
+	for _, unit := range []string{"B", "kB", "MB", "GB"} {
+		if size < 999.5 {
+			return fmt.Sprintf("%.3g %s", size, unit)
+		}
+		size /= 1000
+	}
+	return fmt.Sprintf("%.3g TB", size)
+}
+
 // CSV encodes the table, with the column names first.
 func (t *Table) CSV() ([]byte, error) {
 	for i, row := range t.Rows {

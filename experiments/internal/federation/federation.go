@@ -1,0 +1,152 @@
+// Package federation runs a whole task in one process: the real aggregators and clients, each with
+// its own key, state folder and QUIC socket on loopback.
+//
+// Run owns every goroutine. The first party to fail stops all the others.
+package federation
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/coinfold/coinfold/aggregator"
+	"github.com/coinfold/coinfold/client"
+	"github.com/coinfold/coinfold/internal/transport"
+	"github.com/coinfold/coinfold/training"
+)
+
+// All parties share the machine's cores, so a round may be slow while nothing is wrong.
+const deadline = 30 * time.Minute
+
+// Config describes a run. Insecure backends are allowed: studying them is what experiments are for.
+type Config struct {
+	// Task needs no keys or addresses. Run works on a copy, in which each round waits for every client.
+	Task *training.Task
+	// Sources has one element for each client of the task.
+	Sources []training.Source
+	// Path, if set, slows the links between aggregators. Clients stay on plain loopback.
+	Path transport.Path
+	// OnRound, if set, sees what the first aggregator publishes, in order. An error ends the run.
+	OnRound func(aggregator.Round) error
+	// Logger, if set, receives the parties' logs.
+	Logger *slog.Logger
+}
+
+// Result is what all parties ended with.
+type Result struct {
+	Weights []float32
+	Traffic Traffic
+}
+
+// Run returns when the task is finished, a party fails or ctx ends. It leaves no file behind.
+func Run(ctx context.Context, config Config) (result Result, err error) {
+	if len(config.Sources) != len(config.Task.Clients) {
+		return result, fmt.Errorf("the task has %d clients and %d sources of gradients", len(config.Task.Clients), len(config.Sources))
+	}
+	task := *config.Task
+	task.Aggregators, task.Clients = slices.Clone(task.Aggregators), slices.Clone(task.Clients)
+	task.Protocol.MinClients, task.Protocol.Deadline.Duration = len(task.Clients), deadline
+	config.Task = &task
+	if config.Logger == nil {
+		config.Logger = slog.New(slog.DiscardHandler)
+	}
+
+	stateDir, err := os.MkdirTemp("", "coinfold-")
+	if err != nil {
+		return result, fmt.Errorf("making the parties' state folders: %w", err)
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(stateDir)) }()
+	parties := &network{}
+	defer parties.close()
+	if err := parties.open(&task, config.Path); err != nil {
+		return result, err
+	}
+	result.Weights, err = runParties(ctx, config, parties, stateDir)
+	result.Traffic = parties.traffic()
+	return result, err
+}
+
+func runParties(parent context.Context, config Config, parties *network, stateDir string) ([]float32, error) {
+	ctx, stop := context.WithCancelCause(parent)
+	defer stop(nil)
+	var group errgroup.Group
+	hashes := make([]string, len(parties.aggregators)+len(parties.clients))
+	start := func(slot int, name string, run func(stateDir string, logger *slog.Logger) (string, error)) {
+		group.Go(func() (err error) {
+			hashes[slot], err = run(filepath.Join(stateDir, fmt.Sprint(slot)), config.Logger.With("party", name))
+			if err != nil {
+				stop(fmt.Errorf("%s: %w", name, err))
+			}
+			return err
+		})
+	}
+
+	var weights []float32
+	for i, party := range parties.aggregators {
+		start(i, config.Task.Aggregators[i].Name, func(stateDir string, logger *slog.Logger) (string, error) {
+			settings := aggregator.Config{
+				Task: config.Task, Key: party.key, StateDir: stateDir, PacketConn: party.socket,
+				AllowInsecure: true, Linger: deadline, Logger: logger,
+			}
+			if i == 0 && config.OnRound != nil {
+				settings.OnRound = func(round aggregator.Round) {
+					if ctx.Err() != nil {
+						return
+					}
+					if err := config.OnRound(round); err != nil {
+						stop(err)
+					}
+				}
+			}
+			result, err := aggregator.Run(ctx, settings)
+			if i == 0 {
+				weights = result.Weights
+			}
+			return result.ModelSHA256, err
+		})
+	}
+	workers := semaphore.NewWeighted(int64(runtime.GOMAXPROCS(0)))
+	for i, party := range parties.clients {
+		name := config.Task.Clients[i].Name
+		source := watchedSource{config.Sources[i], func(err error) { stop(fmt.Errorf("%s: %w", name, err)) }}
+		start(len(parties.aggregators)+i, name, func(stateDir string, logger *slog.Logger) (string, error) {
+			result, err := client.Run(ctx, client.Config{
+				Task: config.Task, Key: party.key, StateDir: stateDir, PacketConn: party.socket,
+				Source: source, AllowInsecure: true, Workers: workers, Logger: logger,
+			})
+			return result.ModelSHA256, err
+		})
+	}
+
+	if err := group.Wait(); err != nil || ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	if len(slices.Compact(hashes)) != 1 {
+		return nil, errors.New("the parties ended with different models")
+	}
+	return weights, nil
+}
+
+// A watchedSource reports its failures. A real client would sit the round out, and here every
+// round waits for every client.
+type watchedSource struct {
+	training.Source
+	fail func(error)
+}
+
+func (s watchedSource) Gradients(ctx context.Context, weights []float32, batch []int, visit func([]float32)) error {
+	err := s.Source.Gradients(ctx, weights, batch, visit)
+	if err != nil && ctx.Err() == nil {
+		s.fail(err)
+	}
+	return err
+}

@@ -1,0 +1,28 @@
+// Mnist trains MnistCNN across clients and aggregators, compares the noise backends' accuracy, and
+// attacks the insecure backend. docs/experiments.md has the results.
+package main
+
+import "github.com/coinfold/coinfold/internal/cli"
+
+const description = `Train MNIST with differential privacy and no trusted server.
+
+With no command it trains, by the real protocol over loopback QUIC; "train --help" lists the flags.
+
+Examples:
+
+    go run ./experiments/mnist
+    go run ./experiments/mnist --noise table --epsilon 8 --rounds 20
+    go run ./experiments/mnist --simulate --json
+    go run ./experiments/mnist sweep --epsilons 1,3 --repeats 1
+    go run ./experiments/mnist attack --scale 3`
+
+type grammar struct {
+	Train trainCommand `cmd:"" default:"withargs" help:"Train one model (the default)."`
+	Sweep sweepCommand `cmd:"" help:"Measure accuracy against ε for each source of noise."`
+}
+
+func program() cli.Program {
+	return cli.Program{Name: "mnist", Description: description, Grammar: &grammar{}}
+}
+
+func main() { program().Main() }
