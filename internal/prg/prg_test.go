@@ -1,0 +1,49 @@
+package prg
+
+import (
+	"math"
+	"testing"
+)
+
+func TestOnlyTheSameSeedAndLabelRepeat(t *testing.T) {
+	first := FromSeed(1, "a").Uint64()
+	if first != FromSeed(1, "a").Uint64() {
+		t.Error("a seeded stream is not reproducible")
+	}
+	if first == FromSeed(2, "a").Uint64() || first == FromSeed(1, "b").Uint64() {
+		t.Error("another seed or label gives the same stream")
+	}
+	if one, another := New(), New(); one.Uint64() == another.Uint64() {
+		t.Error("two fresh streams agree")
+	}
+}
+
+func TestFillAndUint64NeverShareBytes(t *testing.T) {
+	stream, seen := FromSeed(1, ""), map[uint64]bool{}
+	for range 1000 {
+		var word [8]byte
+		stream.Fill(word[:])
+		filled := uint64(0)
+		for i, b := range word {
+			filled |= uint64(b) << (8 * i)
+		}
+		seen[filled], seen[stream.Uint64()] = true, true
+	}
+	if len(seen) != 2000 {
+		t.Errorf("%d distinct words of 2000", len(seen))
+	}
+}
+
+// Without rejection, multiples of three would come up half the time below 3·2^62.
+func TestBelowIsUniformForAnAwkwardBound(t *testing.T) {
+	const draws = 30000
+	stream, multiples := FromSeed(1, ""), 0
+	for range draws {
+		if stream.Below(3<<62)%3 == 0 {
+			multiples++
+		}
+	}
+	if rate := float64(multiples) / draws; math.Abs(rate-1.0/3) > 0.02 {
+		t.Errorf("rate %g", rate)
+	}
+}

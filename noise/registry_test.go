@@ -1,0 +1,78 @@
+package noise
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/coinfold/coinfold/mpc"
+)
+
+func TestBadSpecsNameTheirCause(t *testing.T) {
+	for _, c := range []struct {
+		backend, cause string
+		spec           Spec
+	}{
+		{"coins", "use one of coin, table", Spec{Scale: 1}},
+		{"coin", "give a positive scale", Spec{}},
+		{"coin", "give a positive scale", Spec{Scale: math.NaN()}},
+		{"table", "under one grid step", Spec{Scale: 0.1, Precision: 3}},
+		{"table", "could overflow", Spec{Scale: math.Inf(1)}},
+		{"coin", "could overflow", Spec{Scale: 1e6, Precision: 32}},
+		{"coin", "precision is 33", Spec{Scale: 1, Precision: 33}},
+		{"none", "precision is -1", Spec{Precision: -1}},
+		{"coin", "λ is 40", Spec{Scale: 1, Lambda: 40}},
+		{"coin", "λ is 257", Spec{Scale: 1, Lambda: 257}},
+		{"coin", "use gaussian or laplace", Spec{Scale: 1, Distribution: "cauchy"}},
+		{"coin", "17 parties", Spec{Scale: 1, Parties: 17}},
+		{"dng", "parties is missing", Spec{Scale: 1}},
+		{"dng", "3 honest parties of 2", Spec{Scale: 9, Parties: 2, Honest: 3}},
+		{"dng", "only from 4.4 grid steps", Spec{Scale: 4, Parties: 4, Honest: 4}},
+	} {
+		if _, err := New(c.backend, c.spec); err == nil || !strings.Contains(err.Error(), c.cause) {
+			t.Errorf("%s with %+v: got %v, want %q", c.backend, c.spec, err, c.cause)
+		}
+	}
+}
+
+func TestOnlySecureBackendsClaimToBe(t *testing.T) {
+	for name, insecure := range map[string]bool{"coin": false, "table": false, "dng": false, "sample-and-scale": true, "central": true, "none": true} {
+		if backend, err := Lookup(name); err != nil || backend.Insecure != insecure {
+			t.Errorf("%s: insecure is %t: %v", name, backend.Insecure, err)
+		}
+	}
+}
+
+func TestRegisterRefusesTakenNamesAndEmptyBackends(t *testing.T) {
+	if Register(Backend{Name: "coin", New: newSilence}) == nil || Register(Backend{Name: "new"}) == nil {
+		t.Error("registered")
+	}
+}
+
+func TestNoneOverwritesWithZero(t *testing.T) {
+	shares := []uint64{1, 2}
+	if err := mustPlan(t, "none", Spec{}).Sample(t.Context(), mpc.Simulated(1), shares); err != nil || slices.Max(shares) != 0 {
+		t.Errorf("got %v, %v", shares, err)
+	}
+}
+
+func TestDistributedNoiseRefusesAnotherNumberOfParties(t *testing.T) {
+	sampler := mustPlan(t, "dng", Spec{Scale: 5, Parties: 2})
+	if sampler.Sample(t.Context(), partiesOn(t, mpc.Pipes(3), 0)[2], make([]uint64, 1)) == nil {
+		t.Error("a third party drew nothing, without an error")
+	}
+}
+
+func TestLargestScaleDoesNotWrap(t *testing.T) {
+	for _, backend := range []string{"coin", "table", "dng"} {
+		for _, distribution := range []Distribution{Gaussian, Laplace} {
+			spec := Spec{Distribution: distribution, Scale: 65536, Precision: 32, Lambda: 256, Parties: 16, Honest: 16}
+			sampler := mustPlan(t, backend, spec)
+			if sampler.Bound() >= 1<<62 {
+				t.Errorf("%s: bound %d", backend, sampler.Bound())
+			}
+			checkDistribution(t, spec, drawSimulated(t, sampler, 1, 4000))
+		}
+	}
+}
