@@ -1,0 +1,194 @@
+package aggregator
+
+// Who owns what. One goroutine, in loop, owns the state machine, the store and
+// every field of server below the line. All others (one that accepts, one that
+// redials each lower-numbered peer, two or three a link, one that draws noise, one
+// that calls OnRound) reach it only by posting a function to events. After each
+// event, flush saves and only then sends.
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/coinfold/coinfold/internal/link"
+	"github.com/coinfold/coinfold/internal/round"
+	"github.com/coinfold/coinfold/internal/setup"
+)
+
+const (
+	eventQueue   = 64
+	tickInterval = 250 * time.Millisecond
+	// goodbyeLimit bounds the wait for peers to read this server's last message.
+	goodbyeLimit = 2 * time.Second
+)
+
+type server struct {
+	config     Config
+	setup      *setup.Setup
+	log        *slog.Logger
+	local      link.Local
+	refusals   refusalLog
+	events     chan func()
+	goroutines sync.WaitGroup
+
+	// ----
+	machine        *round.Aggregator
+	store          *store
+	peers, clients []*connection // nil where there is no link
+	noise          *noiseRun
+	timers         [round.TimerKinds]*time.Timer
+	progress       progress
+	rounds         chan published
+	result         *Result // once finished
+	finishedAt     time.Time
+	failure        error
+}
+
+func (s *server) run(caller context.Context) (Result, error) {
+	ctx, stop := context.WithCancel(caller)
+	s.log.Info("serving", "name", s.setup.Owner.Name, "address", s.local.Endpoint.Addr().String(),
+		"rounds", s.machine.State().Rounds, "releases_charged", s.machine.State().Charged)
+	s.progress.start()
+	s.startPublisher(ctx)
+	s.startNetwork(ctx)
+
+	err := s.loop(ctx)
+	s.stopNoise()
+	close(s.rounds)
+	if err == nil {
+		s.sayGoodbye(ctx)
+	}
+	stop()
+	for _, timer := range s.timers {
+		if timer != nil {
+			timer.Stop()
+		}
+	}
+	s.goroutines.Wait()
+	sent := s.local.Endpoint.BytesSent()
+	s.publishStopped()
+	if err = errors.Join(err, s.local.Endpoint.Close(), s.store.close()); err != nil {
+		return Result{}, err
+	}
+	s.result.BytesSent = sent
+	return *s.result, nil
+}
+
+func (s *server) loop(ctx context.Context) error {
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	s.tick()
+	for {
+		if err := s.flush(ctx); err != nil {
+			return err
+		}
+		if s.mayLeave() {
+			return nil
+		}
+		var handle func()
+		select {
+		case handle = <-s.events:
+		case vector := <-s.nextNoise():
+			handle = func() { s.takeNoise(vector) }
+		case <-ticker.C:
+			handle = s.tick
+		case <-ctx.Done():
+			if s.result != nil {
+				return nil // only the lingering is cut short
+			}
+			return ctx.Err()
+		}
+		s.progress.elapse(s.progress.phase)
+		handle()
+	}
+}
+
+// post hands an event to the loop, unless the server is stopping.
+func (s *server) post(ctx context.Context, event func()) {
+	select {
+	case s.events <- event:
+	case <-ctx.Done():
+	}
+}
+
+// flush carries out the machine's effects.
+func (s *server) flush(ctx context.Context) error {
+	effects := s.machine.Take()
+	if err := errors.Join(s.failure, effects.Err); err != nil {
+		return err
+	}
+	if effects.Save {
+		if err := s.store.save(s.machine.State()); err != nil {
+			return err
+		}
+	}
+	// Before any peer can hear of a new session, the old one's noise is gone.
+	s.orderNoise(ctx)
+	send(s.peers, effects.ToPeers)
+	send(s.clients, effects.ToClients)
+	for _, timer := range effects.Timers {
+		if earlier := s.timers[timer.Kind]; earlier != nil {
+			earlier.Stop()
+		}
+		s.timers[timer.Kind] = time.AfterFunc(timer.After, func() { s.post(ctx, func() { s.machine.Expire(timer) }) })
+	}
+	s.report(ctx, effects)
+	if s.machine.Phase() == round.Finished && (s.result == nil || effects.Save) {
+		return s.finish()
+	}
+	return nil
+}
+
+func send(connections []*connection, envelopes []round.Envelope) {
+	for _, envelope := range envelopes {
+		if to := connections[envelope.To]; to != nil {
+			to.Send(envelope.Message)
+		}
+	}
+}
+
+func (s *server) finish() (err error) {
+	if s.result, err = s.store.writeModel(s.machine.State()); err != nil {
+		return err
+	}
+	if s.finishedAt.IsZero() {
+		s.finishedAt = time.Now()
+		s.log.Info("finished", "rounds", s.result.Rounds, "releases_charged", s.result.ReleasesCharged, "epsilon", s.result.Spent.String())
+	}
+	return nil
+}
+
+// mayLeave says whether a finished server has waited long enough for stragglers.
+// A peer, or a client that is connected, gets a round's deadline more.
+func (s *server) mayLeave() bool {
+	if s.result == nil {
+		return false
+	}
+	stragglers, limit := s.machine.WaitingFor(), s.config.Linger
+	if slices.ContainsFunc(stragglers, s.worthWaitingFor) {
+		limit += s.setup.Params.Deadline
+	}
+	return len(stragglers) == 0 || time.Since(s.finishedAt) > limit
+}
+
+// A server that was finished when it started has waited for its peers once already.
+func (s *server) worthWaitingFor(party round.Party) bool {
+	return s.machine.Connected(party) || party.Aggregator && !s.store.wasFinished
+}
+
+func (s *server) sayGoodbye(ctx context.Context) {
+	<-s.progress.published
+	ctx, cancel := context.WithTimeout(ctx, goodbyeLimit)
+	defer cancel()
+	var goodbyes sync.WaitGroup
+	for _, peer := range s.peers {
+		if peer != nil {
+			goodbyes.Go(func() { peer.Conn.Shutdown(ctx) })
+		}
+	}
+	goodbyes.Wait()
+}

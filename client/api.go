@@ -1,0 +1,71 @@
+// Package client runs one data owner: it fetches the model, computes an update
+// on a secret batch, splits it into one share for each aggregator, and uploads.
+//
+// A client only dials out. [Run] reconnects by itself and resumes from the state
+// folder after any crash. docs/protocol.md gives the messages and the rules.
+package client
+
+import (
+	"crypto/ed25519"
+	"log/slog"
+	"net"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/coinfold/coinfold/training"
+)
+
+// Config describes one client. Task, Key, StateDir and Source are required.
+type Config struct {
+	// Task is the only source of the privacy settings. Run does not change it.
+	Task *training.Task
+	// Key decides which of the task's clients this is.
+	Key ed25519.PrivateKey
+	// StateDir holds the count of uploads that protects this client's budget.
+	// Run creates it. Each client needs its own.
+	StateDir string
+	// Source supplies the per-record gradients. An error from it costs this
+	// client one round, and it is tried again in the next.
+	Source training.Source
+
+	// PacketConn is the socket to dial from; by default Run opens its own.
+	// Run closes it.
+	PacketConn net.PacketConn
+	// AllowInsecure permits a task that voids the privacy guarantee.
+	AllowInsecure bool
+	// MinHold is the least time from drawing a batch to uploading. Every update
+	// already computes the same number of gradients, whatever its batch; set
+	// MinHold above the time that takes if some records take longer than others.
+	MinHold time.Duration
+	// Workers, if set, is acquired (weight 1) while computing, never while
+	// waiting. Clients in one process share one to bound their memory.
+	Workers *semaphore.Weighted
+
+	// Logger receives progress and failures. Nil discards them.
+	Logger *slog.Logger
+	// OnUpload is called after each upload, on Run's goroutine.
+	OnUpload func(Upload)
+}
+
+// Upload describes an update that has left the client.
+type Upload struct {
+	// Round is the round that the update is for, from 1.
+	Round int
+	// Counted is the number of uploads now held against the task's budget.
+	Counted int
+}
+
+// Result describes a finished task.
+type Result struct {
+	// Rounds is the number of releases applied to the model.
+	Rounds int
+	// Uploads counts this client's uploads that may have entered a release.
+	Uploads int
+	// Spent is the privacy that those uploads have spent of this client's records.
+	training.Spent
+	// Weights is the final model, which every aggregator vouched for.
+	Weights []float32
+	// ModelSHA256 is the hash of the weights as safetensors, in hexadecimal.
+	ModelSHA256 string
+}

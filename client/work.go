@@ -1,0 +1,102 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/coinfold/coinfold/internal/round"
+	"github.com/coinfold/coinfold/internal/wire"
+)
+
+var (
+	errUnwanted = errors.New("the attempt closed before a worker was free")
+	errTooSlow  = errors.New("the gradients were not ready long after the round's deadline")
+)
+
+// work is an update being computed.
+type work struct {
+	job *round.Job
+	// leaveQueue gives up the wait for a worker. Work that has begun runs on,
+	// since interrupting a Source may cost it a restart.
+	leaveQueue context.CancelFunc
+}
+
+// update is a job's result.
+type update struct {
+	uploads []*wire.Upload
+	memory  []byte
+}
+
+// firstTimeLimit is when a Source counts as hung. It doubles each time it is
+// reached, so that one which is slow to start still gets going.
+func firstTimeLimit(params round.Params) time.Duration { return 2 * params.Deadline }
+
+func (m *member) startWork(ctx context.Context, job *round.Job) {
+	queue, leaveQueue := context.WithCancel(ctx)
+	m.work = &work{job, leaveQueue}
+	limit := m.timeLimit
+	m.goroutines.Go(func() {
+		defer leaveQueue()
+		result, began, err := m.compute(ctx, queue, job, limit)
+		if err == nil {
+			hold(ctx, began.Add(m.config.MinHold))
+		}
+		if ctx.Err() == nil {
+			m.post(ctx, func() { m.workEnded(job, result, err) })
+		}
+	})
+}
+
+// compute takes as long whatever the batch: the learner pads its work to the
+// public bound, and splitting does not depend on the values.
+func (m *member) compute(ctx, queue context.Context, job *round.Job, limit time.Duration) (result update, began time.Time, err error) {
+	if workers := m.config.Workers; workers != nil {
+		if workers.Acquire(queue, 1) != nil {
+			return result, began, errUnwanted
+		}
+		defer workers.Release(1)
+	}
+	began = time.Now()
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	vector, err := m.learner.Update(ctx, job.Rounds, wire.DecodeFloats(job.Model))
+	if err != nil {
+		if ctx.Err() != nil {
+			err = fmt.Errorf("%w: %w", errTooSlow, err)
+		}
+		return result, began, err
+	}
+	result.uploads = m.setup.Params.Split(m.setup.Self.Index, job.Attempt, vector)
+	result.memory, err = m.learner.MarshalBinary()
+	return result, began, err
+}
+
+func hold(ctx context.Context, until time.Time) {
+	if wait := time.Until(until); wait > 0 {
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (m *member) workEnded(job *round.Job, result update, err error) {
+	m.work = nil
+	switch {
+	case errors.Is(err, errUnwanted):
+		m.machine.Abandoned()
+	case err != nil:
+		if errors.Is(err, errTooSlow) {
+			m.timeLimit *= 2
+		}
+		m.log.Warn("cannot compute an update; sitting this round out", "round", job.Rounds+1, "error", err)
+		m.machine.Failed(job)
+	case m.machine.Computed(job, result.uploads, result.memory):
+		m.timeLimit = firstTimeLimit(m.setup.Params)
+		m.uploaded = &Upload{Round: job.Rounds + 1, Counted: m.machine.State().Counted}
+	default:
+		m.log.Warn("the attempt closed before this update was ready; it was not sent", "round", job.Rounds+1)
+	}
+}
