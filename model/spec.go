@@ -1,5 +1,10 @@
 package model
 
+import (
+	"fmt"
+	"strconv"
+)
+
 // Spec describes a network. It is the [model] table of a task file. Give one
 // of Preset, Layers and Tensors.
 type Spec struct {
@@ -7,7 +12,7 @@ type Spec struct {
 	Preset string `toml:"preset,omitempty"`
 	// Input is the shape of one record: [features], [height, width] or
 	// [channels, height, width].
-	Input []int `toml:"input,omitempty"`
+	Input Sizes `toml:"input,omitempty"`
 	// Loss is CrossEntropy when empty.
 	Loss Loss `toml:"loss,omitempty"`
 	// Outputs is the number of values that the network predicts. It is
@@ -24,9 +29,9 @@ type Spec struct {
 // and Deviation each hold one value, or one for each channel of an image or
 // feature of a vector. The zero value changes nothing.
 type Normalisation struct {
-	Divisor   float64   `toml:"divisor,omitempty"`
-	Mean      []float64 `toml:"mean,omitempty"`
-	Deviation []float64 `toml:"deviation,omitempty"`
+	Divisor   float64 `toml:"divisor,omitempty"`
+	Mean      Values  `toml:"mean,omitempty"`
+	Deviation Values  `toml:"deviation,omitempty"`
 }
 
 // Layer is one step of a network. Kernel, Stride and Padding each hold
@@ -38,11 +43,37 @@ type Layer struct {
 	Name string `toml:"name,omitempty"`
 	// Outputs counts a dense layer's units or a convolution's channels.
 	Outputs int   `toml:"outputs,omitempty"`
-	Kernel  []int `toml:"kernel,omitempty"`
+	Kernel  Sizes `toml:"kernel,omitempty"`
 	// Stride defaults to 1 for a convolution and to Kernel for pooling.
-	Stride []int `toml:"stride,omitempty"`
+	Stride Sizes `toml:"stride,omitempty"`
 	// Padding is the number of zeros around a convolution's input.
-	Padding []int `toml:"padding,omitempty"`
+	Padding Sizes `toml:"padding,omitempty"`
+}
+
+// Sizes is a list that a task file may also give as one bare number.
+type Sizes []int
+
+// UnmarshalText reads a bare number.
+func (s *Sizes) UnmarshalText(text []byte) error {
+	size, err := strconv.ParseInt(string(text), 0, 32)
+	if err != nil {
+		return fmt.Errorf("%.40q is not a size; give a whole number or a list, such as 3 or [3, 5]", text)
+	}
+	*s = Sizes{int(size)}
+	return nil
+}
+
+// Values is a list that a task file may also give as one bare number.
+type Values []float64
+
+// UnmarshalText reads a bare number.
+func (v *Values) UnmarshalText(text []byte) error {
+	value, err := strconv.ParseFloat(string(text), 64)
+	if err != nil {
+		return fmt.Errorf("%.40q is not a number; give one or a list, such as 0.5 or [0.5, 0.4]", text)
+	}
+	*v = Values{value}
+	return nil
 }
 
 // LayerKind says what a layer computes.

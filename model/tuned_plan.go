@@ -1,6 +1,7 @@
 package model
 
 import (
+	"slices"
 	"sync"
 	"unsafe"
 
@@ -108,7 +109,7 @@ func newPlan(n *Network, kernels *nnkernel.Set) *plan {
 	p := &plan{network: n, kernels: kernels, normaliser: n.normaliser()}
 	p.input = p.newActivation(n.input, false)
 	p.output = p.input
-	for i, l := range n.layers {
+	for i, l := range cropped(n.layers) {
 		switch l.kind {
 		case Dense:
 			p.addDense(l)
@@ -127,6 +128,25 @@ func newPlan(n *Network, kernels *nnkernel.Set) *plan {
 		return &workspace{values: aligned(p.valueSize), deltas: aligned(p.valueSize), scratch: aligned(p.scratchSize)}
 	}
 	return p
+}
+
+// cropped returns the layers with their outputs cut to the pixels that a later
+// layer reads: a stride that does not divide an image leaves its edges unused.
+// Steps therefore take the size of their input from the step before.
+func cropped(layers []layer) []layer {
+	layers = slices.Clone(layers)
+	var used extent
+	for i := len(layers) - 1; i >= 0; i-- {
+		switch l := &layers[i]; {
+		case l.kind == Flatten:
+			used = l.in.extent
+		case l.hasWindow():
+			l.out.extent = extent{min(l.out.height, used.height), min(l.out.width, used.width)}
+			used.height = max(1, (l.out.height-1)*l.stride.height+l.kernel.height-l.padding.height)
+			used.width = max(1, (l.out.width-1)*l.stride.width+l.kernel.width-l.padding.width)
+		}
+	}
+	return layers
 }
 
 func (p *plan) release(w *workspace) {

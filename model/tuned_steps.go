@@ -54,7 +54,7 @@ type nonlinearityStep struct {
 func (p *plan) addNonlinearity(l layer, inPlace bool) {
 	out := p.output
 	if !inPlace {
-		out = p.newActivation(l.out, out.interleaved)
+		out = p.newActivation(out.shape, out.interleaved)
 	}
 	s := &nonlinearityStep{p.output.span, out.span, p.kernels.Tanh, p.kernels.TanhBackward}
 	if l.kind == ReLU {
@@ -81,7 +81,7 @@ type poolStep struct {
 
 func (p *plan) addPool(l layer) {
 	if !p.output.interleaved {
-		p.addReorder(p.newActivation(l.in, true))
+		p.addReorder(p.newActivation(p.output.shape, true))
 	}
 	in, out := p.output, p.newActivation(l.out, true)
 	p.add(&poolStep{
@@ -148,6 +148,7 @@ type paddingStep struct {
 }
 
 func (p *plan) addPadding(l layer) {
+	l.in = p.output.shape
 	out := p.newActivation(shape{l.in.channels, l.padded(), true}, p.output.interleaved)
 	p.add(&paddingStep{p.output, out, l.padding}, out)
 }
