@@ -224,65 +224,57 @@ loop6:
 	LEAQ    (R13)(R14*4), R14
 
 depth8:
-	MOVLQSX      (R13), R15
-	VMOVUPS      (CX), Z8
-	VBROADCASTSS (SI)(R15*4), Z9
-	VFMADD231PS  Z8, Z9, Z0
-	VBROADCASTSS (DI)(R15*4), Z9
-	VFMADD231PS  Z8, Z9, Z1
-	VBROADCASTSS (R8)(R15*4), Z9
-	VFMADD231PS  Z8, Z9, Z2
-	VBROADCASTSS (R9)(R15*4), Z9
-	VFMADD231PS  Z8, Z9, Z3
-	VBROADCASTSS (R10)(R15*4), Z9
-	VFMADD231PS  Z8, Z9, Z4
-	VBROADCASTSS (R11)(R15*4), Z9
-	VFMADD231PS  Z8, Z9, Z5
-	VBROADCASTSS (R12)(R15*4), Z9
-	VFMADD231PS  Z8, Z9, Z6
-	VBROADCASTSS (DX)(R15*4), Z9
-	VFMADD231PS  Z8, Z9, Z7
-	ADDQ         BX, CX
-	ADDQ         $0x04, R13
-	CMPQ         R13, R14
-	JB           depth8
-	MOVQ         c_base+72(FP), CX
-	MOVQ         cRows_base+0(FP), DX
-	CMPB         add+176(FP), $0x00
-	JEQ          overwrite9
-	MOVLQSX      (DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z0, Z0
-	VMOVUPS      Z0, (BX)
-	MOVLQSX      4(DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z1, Z1
-	VMOVUPS      Z1, (BX)
-	MOVLQSX      8(DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z2, Z2
-	VMOVUPS      Z2, (BX)
-	MOVLQSX      12(DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z3, Z3
-	VMOVUPS      Z3, (BX)
-	MOVLQSX      16(DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z4, Z4
-	VMOVUPS      Z4, (BX)
-	MOVLQSX      20(DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z5, Z5
-	VMOVUPS      Z5, (BX)
-	MOVLQSX      24(DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z6, Z6
-	VMOVUPS      Z6, (BX)
-	MOVLQSX      28(DX)(AX*4), DX
-	LEAQ         (CX)(DX*4), DX
-	VADDPS       (DX), Z7, Z7
-	VMOVUPS      Z7, (DX)
-	JMP          stored10
+	MOVLQSX          (R13), R15
+	VMOVUPS          (CX), Z8
+	VFMADD231PS.BCST (SI)(R15*4), Z8, Z0
+	VFMADD231PS.BCST (DI)(R15*4), Z8, Z1
+	VFMADD231PS.BCST (R8)(R15*4), Z8, Z2
+	VFMADD231PS.BCST (R9)(R15*4), Z8, Z3
+	VFMADD231PS.BCST (R10)(R15*4), Z8, Z4
+	VFMADD231PS.BCST (R11)(R15*4), Z8, Z5
+	VFMADD231PS.BCST (R12)(R15*4), Z8, Z6
+	VFMADD231PS.BCST (DX)(R15*4), Z8, Z7
+	ADDQ             BX, CX
+	ADDQ             $0x04, R13
+	CMPQ             R13, R14
+	JB               depth8
+	MOVQ             c_base+72(FP), CX
+	MOVQ             cRows_base+0(FP), DX
+	CMPB             add+176(FP), $0x00
+	JEQ              overwrite9
+	MOVLQSX          (DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z0, Z0
+	VMOVUPS          Z0, (BX)
+	MOVLQSX          4(DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z1, Z1
+	VMOVUPS          Z1, (BX)
+	MOVLQSX          8(DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z2, Z2
+	VMOVUPS          Z2, (BX)
+	MOVLQSX          12(DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z3, Z3
+	VMOVUPS          Z3, (BX)
+	MOVLQSX          16(DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z4, Z4
+	VMOVUPS          Z4, (BX)
+	MOVLQSX          20(DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z5, Z5
+	VMOVUPS          Z5, (BX)
+	MOVLQSX          24(DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z6, Z6
+	VMOVUPS          Z6, (BX)
+	MOVLQSX          28(DX)(AX*4), DX
+	LEAQ             (CX)(DX*4), DX
+	VADDPS           (DX), Z7, Z7
+	VMOVUPS          Z7, (DX)
+	JMP              stored10
 
 overwrite9:
 	MOVLQSX (DX)(AX*4), BX
@@ -459,41 +451,37 @@ loop16:
 	LEAQ    (R9)(R10*4), R10
 
 depth18:
-	MOVLQSX      (R9), R11
-	VMOVUPS      (CX), Z4
-	VBROADCASTSS (SI)(R11*4), Z5
-	VFMADD231PS  Z4, Z5, Z0
-	VBROADCASTSS (DI)(R11*4), Z5
-	VFMADD231PS  Z4, Z5, Z1
-	VBROADCASTSS (R8)(R11*4), Z5
-	VFMADD231PS  Z4, Z5, Z2
-	VBROADCASTSS (DX)(R11*4), Z5
-	VFMADD231PS  Z4, Z5, Z3
-	ADDQ         BX, CX
-	ADDQ         $0x04, R9
-	CMPQ         R9, R10
-	JB           depth18
-	MOVQ         c_base+72(FP), CX
-	MOVQ         cRows_base+0(FP), DX
-	CMPB         add+176(FP), $0x00
-	JEQ          overwrite19
-	MOVLQSX      (DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z0, Z0
-	VMOVUPS      Z0, (BX)
-	MOVLQSX      4(DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z1, Z1
-	VMOVUPS      Z1, (BX)
-	MOVLQSX      8(DX)(AX*4), BX
-	LEAQ         (CX)(BX*4), BX
-	VADDPS       (BX), Z2, Z2
-	VMOVUPS      Z2, (BX)
-	MOVLQSX      12(DX)(AX*4), DX
-	LEAQ         (CX)(DX*4), DX
-	VADDPS       (DX), Z3, Z3
-	VMOVUPS      Z3, (DX)
-	JMP          stored20
+	MOVLQSX          (R9), R11
+	VMOVUPS          (CX), Z4
+	VFMADD231PS.BCST (SI)(R11*4), Z4, Z0
+	VFMADD231PS.BCST (DI)(R11*4), Z4, Z1
+	VFMADD231PS.BCST (R8)(R11*4), Z4, Z2
+	VFMADD231PS.BCST (DX)(R11*4), Z4, Z3
+	ADDQ             BX, CX
+	ADDQ             $0x04, R9
+	CMPQ             R9, R10
+	JB               depth18
+	MOVQ             c_base+72(FP), CX
+	MOVQ             cRows_base+0(FP), DX
+	CMPB             add+176(FP), $0x00
+	JEQ              overwrite19
+	MOVLQSX          (DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z0, Z0
+	VMOVUPS          Z0, (BX)
+	MOVLQSX          4(DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z1, Z1
+	VMOVUPS          Z1, (BX)
+	MOVLQSX          8(DX)(AX*4), BX
+	LEAQ             (CX)(BX*4), BX
+	VADDPS           (BX), Z2, Z2
+	VMOVUPS          Z2, (BX)
+	MOVLQSX          12(DX)(AX*4), DX
+	LEAQ             (CX)(DX*4), DX
+	VADDPS           (DX), Z3, Z3
+	VMOVUPS          Z3, (DX)
+	JMP              stored20
 
 overwrite19:
 	MOVLQSX (DX)(AX*4), BX
@@ -598,23 +586,22 @@ loop26:
 	LEAQ    (SI)(DI*4), DI
 
 depth28:
-	MOVLQSX      (SI), R8
-	VMOVUPS      (CX), Z1
-	VBROADCASTSS (DX)(R8*4), Z2
-	VFMADD231PS  Z1, Z2, Z0
-	ADDQ         BX, CX
-	ADDQ         $0x04, SI
-	CMPQ         SI, DI
-	JB           depth28
-	MOVQ         c_base+72(FP), CX
-	MOVQ         cRows_base+0(FP), DX
-	CMPB         add+176(FP), $0x00
-	JEQ          overwrite29
-	MOVLQSX      (DX)(AX*4), DX
-	LEAQ         (CX)(DX*4), DX
-	VADDPS       (DX), Z0, Z0
-	VMOVUPS      Z0, (DX)
-	JMP          stored30
+	MOVLQSX          (SI), R8
+	VMOVUPS          (CX), Z1
+	VFMADD231PS.BCST (DX)(R8*4), Z1, Z0
+	ADDQ             BX, CX
+	ADDQ             $0x04, SI
+	CMPQ             SI, DI
+	JB               depth28
+	MOVQ             c_base+72(FP), CX
+	MOVQ             cRows_base+0(FP), DX
+	CMPB             add+176(FP), $0x00
+	JEQ              overwrite29
+	MOVLQSX          (DX)(AX*4), DX
+	LEAQ             (CX)(DX*4), DX
+	VADDPS           (DX), Z0, Z0
+	VMOVUPS          Z0, (DX)
+	JMP              stored30
 
 overwrite29:
 	MOVLQSX (DX)(AX*4), DX

@@ -40,6 +40,10 @@ func (s isa) multiply(sums [][]reg.VecVirtual, starts []reg.Register) {
 		row = append(row, s.load(at(b).Offset(v*s.bytes())))
 	}
 	for r, start := range starts {
+		if s == avx512 && len(row) == 1 {
+			VFMADD231PS_BCST(element(start, column), row[0], sums[r][0])
+			continue
+		}
 		factor := s.broadcast(element(start, column))
 		for v, sum := range sums[r] {
 			VFMADD231PS(row[v], factor, sum)
