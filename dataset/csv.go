@@ -16,6 +16,7 @@ type csvReader struct {
 	schema  Schema
 	classes *labeller
 	numbers numberReader
+	padded  int // cells in the header, with empty ones at its end
 }
 
 func readCSV(source io.Reader, schema Schema) (*Set, error) {
@@ -73,7 +74,9 @@ func (c *csvReader) skipTitle(rows *rowReader) error {
 	if c.header == nil {
 		return nil
 	}
-	return rows.next()
+	err := rows.next()
+	c.padded = len(rows.cells)
+	return err
 }
 
 func (c *csvReader) resemblesRecord(cells []string) bool {
@@ -83,12 +86,15 @@ func (c *csvReader) resemblesRecord(cells []string) bool {
 			readable++
 		}
 	}
-	if c.label < len(cells) {
-		if _, err := c.classes.fromName(cells[c.label]); err == nil || isNumber(cells[c.label]) {
+	if c.label < len(cells) && len(cells) > 1 {
+		if _, err := c.classes.fromName(cells[c.label]); err == nil {
+			return true
+		}
+		if isNumber(cells[c.label]) {
 			readable++
 		}
 	}
-	return 2*readable > 1+len(c.features) || readable > 0 && len(c.features) == 1 && filled(cells) == c.columns
+	return 2*readable > 1+len(c.features)
 }
 
 func (c *csvReader) readRecord(cells []string, row int, features []float32) (label float32, err error) {
@@ -110,9 +116,6 @@ func (c *csvReader) readRecord(cells []string, row int, features []float32) (lab
 // Empty cells at the end are harmless if the last column is one that is read,
 // since a slip would push a value past it.
 func (c *csvReader) checkCount(cells []string) error {
-	if c.padded == 0 {
-		c.padded = len(cells)
-	}
 	count := filled(cells)
 	if count <= c.columns && len(cells) >= c.columns &&
 		(c.readsLast || len(cells) == c.columns || len(cells) == c.padded) {

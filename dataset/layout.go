@@ -26,7 +26,6 @@ type layout struct {
 	features  []int
 	columns   int  // not counting empty ones at the end
 	readsLast bool // the last column is the label or a feature
-	padded    int  // cells in the first record, empty ones included
 }
 
 // A candidate is a row that may be where the table starts.
@@ -159,10 +158,11 @@ func imageLayout(head []byte, schema Schema, classes *labeller) (layout, error) 
 	cells := best.cells
 	_, unknown := classes.fromName(cells[0])
 	isLabel := unknown == nil || isNumber(cells[0])
+	numbers := slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return !isNumber(cell) })
 	switch {
 	case isLabel && width >= 16 && countsUp(cells):
 		return layout{}, fmt.Errorf("row %d: it counts up from %s, so it could be a header or a record; name the first column %q", best.row, cells[0], "label")
-	case !isLabel && countNumbers(cells[1:]) == 0, labelColumn(cells, schema, classes) >= 0:
+	case !isLabel && countNumbers(cells[1:]) == 0, labelColumn(cells, schema, classes) >= 0 && countsUp(numbers):
 		return imageHeader(best, schema, classes)
 	}
 	return layout{delimiter: best.delimiter, start: best.row, features: sequence(width + 1)[1:], columns: width + 1}, nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -59,8 +60,8 @@ func (r *rowReader) readLine() (string, error) {
 }
 
 func (r *rowReader) split(line string) (err error) {
-	// Of a row that spans lines: has each line as many delimiters as a whole row?
-	var delimiters []int
+	first := line
+	var delimiters []int // in each further line
 	for more := true; more; {
 		var cell, rest string
 		cell, rest, more = r.cut(line)
@@ -75,12 +76,11 @@ func (r *rowReader) split(line string) (err error) {
 		}
 		r.cells, line = append(r.cells, cell), rest
 	}
-	for _, count := range delimiters {
-		if count != len(r.cells)-1 {
-			return nil
-		}
-	}
-	if len(delimiters) > 0 && len(r.cells) > 1 {
+	// Two stray quotes, such as ditto marks, make one cell of the rows between
+	// them. Then each line has as many delimiters as a whole row.
+	partial := func(count int) bool { return count != len(r.cells)-1 }
+	if len(delimiters) > 0 && len(r.cells) > 1 &&
+		!partial(strings.Count(first, string(r.delimiter))) && !slices.ContainsFunc(delimiters, partial) {
 		return fmt.Errorf("row %d: a quote opened here closes on row %d, hiding what look like records; remove the stray quotes", r.row, r.line)
 	}
 	return nil

@@ -190,8 +190,9 @@ func (r frameReader) expect(want string) (length int64, err error) {
 		}
 	}
 	tag, length := string(head[:4]), int64(binary.LittleEndian.Uint32(head[4:]))
-	if tag != tagGradient && length > maxText {
-		return 0, r.stray() // such as a line that starts with "DONE"
+	// Four characters of text read as a length of 160 MiB or more.
+	if length > maxText && (tag != tagGradient || head[7] >= '\n') {
+		return 0, r.stray() // a line such as "DONE loading"
 	}
 	if _, err := r.source.Discard(headerSize); err != nil {
 		return 0, err
