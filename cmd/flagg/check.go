@@ -1,0 +1,60 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/cli/party"
+	"github.com/coinfold/coinfold/training"
+)
+
+type checkCommand struct {
+	party.TaskFlag
+}
+
+func (checkCommand) Help() string {
+	return `Two parties can work together only if this prints the same hash for both. Comments, spacing and the file's encoding do not count.
+
+Example:
+
+  flagg check --task task.toml`
+}
+
+type taskSummary struct {
+	Name        string `json:"name"`
+	SHA256      string `json:"task_sha256"`
+	Aggregators int    `json:"aggregators"`
+	Clients     int    `json:"clients"`
+	Parameters  int    `json:"parameters"`
+	Rounds      int    `json:"rounds"`
+	Noise       string `json:"noise"`
+	training.Spent
+	Delta    float64 `json:"delta"`
+	Insecure string  `json:"insecure,omitempty"`
+}
+
+func (c *checkCommand) Run(out *cli.Output) error {
+	task, plan, err := c.Load()
+	if err != nil {
+		return err
+	}
+	if _, err := plan.InitialWeights(); err != nil {
+		return cli.Usage(err)
+	}
+	summary := taskSummary{
+		Name: task.Name, SHA256: fmt.Sprintf("%x", task.Hash()),
+		Aggregators: len(task.Aggregators), Clients: len(task.Clients), Parameters: plan.Parameters(),
+		Rounds: task.Training.Rounds, Noise: task.Noise.Backend,
+		Spent: plan.Spent(task.Training.Rounds), Delta: task.Privacy.Delta, Insecure: plan.Insecure(),
+	}
+	rows := []string{
+		"task", summary.Name, "sha256", summary.SHA256,
+		"aggregators", fmt.Sprint(summary.Aggregators), "clients", fmt.Sprint(summary.Clients),
+		"parameters", fmt.Sprint(summary.Parameters), "rounds", fmt.Sprint(summary.Rounds), "noise", summary.Noise,
+		"epsilon", summary.Spent.String(), "delta", fmt.Sprint(summary.Delta),
+	}
+	if summary.Insecure != "" {
+		rows = append(rows, "insecure", summary.Insecure)
+	}
+	return out.Result(summary, cli.Table(rows...))
+}

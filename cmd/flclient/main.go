@@ -1,0 +1,27 @@
+// Command flclient takes part in a Coinfold federation on behalf of one data owner.
+// docs/commands.md lists its flags.
+package main
+
+import (
+	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/cli/party"
+)
+
+type grammar struct {
+	Keygen party.Keygen `cmd:"" help:"Make a private key and print its public key."`
+	Check  checkCommand `cmd:"" help:"Read the data as the task declares it, and say what was read."`
+	Run    runCommand   `cmd:"" help:"Train with the federation until the task is finished."`
+	Eval   evalCommand  `cmd:"" help:"Measure a model on labelled records."`
+}
+
+const description = `A Coinfold client: trains on records that never leave this machine.
+
+Examples:
+
+  flclient keygen --out clinic.key
+  flclient check --task task.toml --data patients.csv
+  flclient run --task task.toml --key clinic.key --data patients.csv`
+
+func main() {
+	cli.Program{Name: "flclient", Description: description, Grammar: new(grammar)}.Main()
+}

@@ -1,0 +1,126 @@
+// Package demo writes a runnable MNIST federation on loopback, for flagg init.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/keyfile"
+	"github.com/coinfold/coinfold/training"
+)
+
+// A Folder holds a federation.
+type Folder string
+
+// TestSet names the held-out records for [Folder.Data].
+const TestSet = "test"
+
+// Aggregator names aggregator i's files.
+func Aggregator(i int) string { return fmt.Sprintf("aggregator-%d", i) }
+
+// Client names client i's files.
+func Client(i int) string { return fmt.Sprintf("client-%d", i) }
+
+// Task is the path of the task file.
+func (f Folder) Task() string { return f.path("task.toml") }
+
+// Key is the path of a party's private key.
+func (f Folder) Key(party string) string { return f.path("keys", party+".key") }
+
+// Data is the path of a client's records, or of the [TestSet].
+func (f Folder) Data(party string) string { return f.path("data", party) }
+
+// State is the path of a party's state folder.
+func (f Folder) State(party string) string { return f.path("state", party) }
+
+func (f Folder) path(names ...string) string {
+	return filepath.Join(append([]string{string(f)}, names...)...)
+}
+
+func (f Folder) entries() []string {
+	return []string{f.Task(), f.path("keys"), f.path("data"), f.path("state")}
+}
+
+// CheckUnused fails if the folder holds anything of the names that a federation takes.
+func (f Folder) CheckUnused() error {
+	for _, path := range f.entries() {
+		if _, err := os.Lstat(path); err == nil {
+			return fmt.Errorf("%s already exists, and init overwrites nothing; choose another folder", path)
+		}
+	}
+	return nil
+}
+
+// Write gives the task's parties keys, addresses from firstPort up and one share
+// of the records each, and writes it all. A failure leaves none of it behind.
+func (f Folder) Write(ctx context.Context, task *training.Task, firstPort int, shares []*dataset.Set, test *dataset.Set) error {
+	if err := f.CheckUnused(); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(string(f), 0o755); err != nil {
+		return err
+	}
+	// Making keys/ is exclusive, so of two inits at once only one goes on to write or clean up.
+	if err := os.Mkdir(f.path("keys"), 0o700); err != nil {
+		return err
+	}
+	err := f.writeParties(ctx, task, firstPort, shares, test)
+	if err == nil {
+		err = f.writeTask(task)
+	}
+	if err != nil {
+		for _, path := range f.entries() {
+			err = errors.Join(err, os.RemoveAll(path))
+		}
+	}
+	return err
+}
+
+func (f Folder) writeParties(ctx context.Context, task *training.Task, firstPort int, shares []*dataset.Set, test *dataset.Set) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i := range task.Aggregators {
+		task.Aggregators[i].Address = net.JoinHostPort("127.0.0.1", strconv.Itoa(firstPort+i))
+		group.Go(func() error { return f.writeKey(Aggregator(i), &task.Aggregators[i].Key) })
+	}
+	group.Go(func() error { return dataset.WriteIDX(f.Data(TestSet), test) })
+	for i, share := range shares {
+		task.Clients[i].Records = share.Len()
+		group.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if err := f.writeKey(Client(i), &task.Clients[i].Key); err != nil {
+				return err
+			}
+			return dataset.WriteIDX(f.Data(Client(i)), share)
+		})
+	}
+	return group.Wait()
+}
+
+func (f Folder) writeKey(party string, public *training.PublicKey) error {
+	key, err := keyfile.Create(f.Key(party))
+	copy(public[:], key)
+	return err
+}
+
+func (f Folder) writeTask(task *training.Task) error {
+	if err := task.Validate(); err != nil {
+		return err
+	}
+	text, err := task.Marshal()
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(f.Task(), text, 0o644)
+}

@@ -1,0 +1,90 @@
+package watch
+
+import (
+	"embed"
+	"fmt"
+	"html/template"
+	"math"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/coinfold/coinfold/aggregator"
+	"github.com/coinfold/coinfold/internal/cli"
+)
+
+//go:embed assets
+var assets embed.FS
+
+//go:embed page.html
+var pageSource string
+
+// The template escapes every name, and the page's script only swaps in a fresh
+// rendering, so nothing from a task file is ever read as markup.
+var page = template.Must(template.New("page").Funcs(template.FuncMap{
+	"connected": Connected,
+	"some":      Some,
+	"epsilon":   cli.Epsilon,
+	"duration":  formatDuration,
+	"megabytes": func(bytes int64) string { return fmt.Sprintf("%.1f MB", float64(bytes)/1e6) },
+}).Parse(pageSource))
+
+type view struct {
+	aggregator.Status
+	Task, Noise, Insecure string
+	Delta                 float64
+	Phases                []phase
+	RoundTook             time.Duration
+	Chart                 *chart // nil without a test set
+}
+
+func (w *Watcher) servePage(response http.ResponseWriter, _ *http.Request) {
+	task := w.config.Task
+	view := view{Status: w.config.Status(), Task: task.Name, Noise: task.Noise.Backend, Insecure: w.plan.Insecure(), Delta: task.Privacy.Delta}
+	view.Phases = phases(view.LastRound)
+	for _, phase := range view.Phases {
+		view.RoundTook += phase.Took
+	}
+	if w.config.TestSet != nil {
+		view.Chart = newChart(w.scores.all(), task.Training.Rounds, w.classifies())
+	}
+	response.Header().Set("Content-Type", "text/html; charset=utf-8")
+	if err := page.Execute(response, view); err != nil {
+		w.config.Logger.Debug("live page", "error", err)
+	}
+}
+
+func formatDuration(took time.Duration) string {
+	if took < time.Second {
+		return fmt.Sprintf("%.1f ms", 1000*took.Seconds())
+	}
+	return fmt.Sprintf("%.2f s", took.Seconds())
+}
+
+// A chart plots scores against rounds on a 100 by 100 canvas.
+type chart struct {
+	Title, Latest, Top, Points string
+	Round                      int
+}
+
+func newChart(scores []score, rounds int, accuracy bool) *chart {
+	c, top := &chart{Title: "Test accuracy", Latest: "–"}, 1.0
+	show := func(value float64) string { return fmt.Sprintf("%.4g%%", 100*value) }
+	if !accuracy {
+		c.Title, top = "Test loss", math.SmallestNonzeroFloat32
+		show = func(value float64) string { return fmt.Sprintf("%.4g", value) }
+	}
+	var finite []score
+	for _, score := range scores {
+		c.Latest, c.Round = show(score.value), score.round
+		if score.value < math.Inf(1) { // false for NaN too
+			finite, top = append(finite, score), max(top, score.value)
+		}
+	}
+	var points strings.Builder
+	for _, score := range finite {
+		fmt.Fprintf(&points, "%.2f,%.2f ", 100*float64(score.round)/float64(rounds), 100-100*score.value/top)
+	}
+	c.Top, c.Points = show(top), points.String()
+	return c
+}
