@@ -1,0 +1,50 @@
+package otkernel
+
+import (
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// Secrets lie in memory and in vector registers. Branches and addresses come from
+// flags and general registers. So it is enough that no instruction carries anything
+// from the first pair to the second, other than a function's own arguments.
+func TestInvariant8NoBranchOrIndexInTheAssemblyDependsOnASecret(t *testing.T) {
+	listing, err := os.ReadFile("kernels_amd64.s")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var (
+		public        = regexp.MustCompile(`^(\$.*|[ABCD]X|[SD]I|BP|R\d+|\w+\+\d+\(FP\)|[a-z]+)$`)
+		vectorOrStore = regexp.MustCompile(`^([XYZ]\d+|\d*\(\w+\))$`)
+		leaksOrFlags  = regexp.MustCompile(`TEST|COMIS|STR[IM]|GATHER|SCATTER|MASKMOV|\([XYZ]\d`)
+		checked       int
+	)
+	for line := range strings.Lines(string(listing)) {
+		fields := strings.Fields(strings.ReplaceAll(line, ",", ""))
+		if !strings.HasPrefix(line, "\t") || len(fields) < 2 {
+			continue
+		}
+		op, operands := fields[0], fields[1:]
+		var safe bool
+		switch {
+		case op == "LEAQ":
+			safe = true
+		case op[0] == 'V':
+			safe = vectorOrStore.MatchString(operands[len(operands)-1]) && !leaksOrFlags.MatchString(line)
+		case op == "KMOVQ":
+			safe = public.MatchString(operands[0])
+		default:
+			safe = !slices.ContainsFunc(operands, func(operand string) bool { return !public.MatchString(operand) })
+		}
+		if !safe {
+			t.Errorf("this may move a secret to a flag, a mask or a general register: %s", line)
+		}
+		checked++
+	}
+	if checked < 1000 {
+		t.Errorf("found only %d instructions", checked)
+	}
+}
