@@ -83,7 +83,7 @@ func (e *Endpoint) admit(conn *quic.Conn) {
 		return
 	}
 	select {
-	case e.admitted <- &Conn{quic: conn, peer: peer, patience: e.idleTimeout}:
+	case e.admitted <- e.established(conn, peer):
 	case <-conn.Context().Done():
 	case <-e.life.Done():
 	}

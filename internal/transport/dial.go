@@ -28,7 +28,7 @@ func (e *Endpoint) Dial(ctx context.Context, address string, peer Peer) (*Conn, 
 	}
 	switch {
 	case err == nil:
-		return &Conn{quic: conn, peer: peer, patience: e.idleTimeout}, nil
+		return e.established(conn, peer), nil
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	default:

@@ -27,7 +27,7 @@ const (
 	// renews a window only once a quarter of it has been read. The connection's
 	// window is several streams' worth, so an unread stream does not stall the rest.
 	wideStreamWindow = 24 << 20
-	wideConnWindow   = 128 << 20
+	wideConnWindow   = 10 * wideStreamWindow
 	wideStreams      = 256
 
 	// With a client. These bound what one client can make an aggregator hold.

@@ -48,6 +48,7 @@ type Endpoint struct {
 	life       context.Context
 	stop       context.CancelFunc
 	goroutines sync.WaitGroup
+	throttle   throttle
 	lastWide   atomic.Pointer[quic.ClientInfo]
 
 	mutex         sync.Mutex
@@ -107,6 +108,7 @@ func (e *Endpoint) start(key ed25519.PrivateKey) (err error) {
 	if !e.listens() {
 		return nil
 	}
+	e.quic.Conn = withOffload(e.socket, &e.throttle) // its buffer is not worth having at each client
 	return e.listen()
 }
 
@@ -158,6 +160,15 @@ func (e *Endpoint) track(conn *quic.Conn) {
 		e.closedBytes += int64(conn.ConnectionStats().BytesSent)
 		delete(e.open, conn)
 	})
+}
+
+// established wraps a connection whose peer has passed.
+func (e *Endpoint) established(conn *quic.Conn, peer Peer) *Conn {
+	if from, ok := conn.RemoteAddr().(*net.UDPAddr); ok && peer.Aggregator && e.listens() {
+		stop := e.throttle.watch(from, func() uint64 { return conn.ConnectionStats().PacketsReceived })
+		context.AfterFunc(conn.Context(), stop)
+	}
+	return &Conn{quic: conn, peer: peer, patience: e.idleTimeout}
 }
 
 // Close closes every connection, telling the peers, and then the socket.
