@@ -31,7 +31,7 @@ func MNIST(aggregators, clients int) *Task {
 	t := optionalDefaults()
 	t.Version, t.Name = Version, "mnist"
 	t.Training = DefaultTraining(DPSGD)
-	t.Privacy = Privacy{Epsilon: 3, Delta: 1e-5, NoiseMultiplier: 1.675}
+	t.Privacy = Privacy{Epsilon: 3, Delta: 1e-5, NoiseMultiplier: 1.6749}
 	t.Model.Preset = model.MnistCNNPreset
 	t.Data = dataset.MNISTSchema()
 	t.Protocol.MinClients = (clients + 1) / 2

@@ -2,6 +2,7 @@ package training
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/coinfold/coinfold/internal/textfile"
 )
@@ -74,10 +76,43 @@ func decode(data []byte) (*Task, error) {
 	if t.Version > Version {
 		return nil, t.checkVersion()
 	}
-	if err != nil {
-		return nil, explain(err)
+	if err := cmp.Or(checkEntries(text), explain(err)); err != nil {
+		return nil, err
 	}
 	return t, nil
+}
+
+// checkEntries covers two gaps in the decoder. It takes Rounds for rounds,
+// keeping the last if a file has both, and gives no line for a number in place
+// of a duration or a public key. Syntax errors are left to it.
+func checkEntries(text []byte) error {
+	var parser unstable.Parser
+	for parser.Reset(text); parser.NextExpression(); {
+		if key, cause := firstFault(parser.Expression()); key != nil {
+			return fmt.Errorf("line %d: %s", parser.Shape(key.Raw).Start.Line, cause)
+		}
+	}
+	return nil
+}
+
+func firstFault(entry *unstable.Node) (key *unstable.Node, cause string) {
+	for children := entry.Children(); children.Next(); {
+		child := children.Node()
+		switch name := string(child.Data); {
+		case child.Kind != unstable.Key:
+			if key, cause := firstFault(child); key != nil {
+				return key, cause
+			}
+		case name != strings.ToLower(name):
+			return child, fmt.Sprintf("unknown key %q; keys are in lower case", name)
+		case entry.Kind != unstable.KeyValue || entry.Value().Kind == unstable.String:
+		case name == "deadline":
+			return child, `deadline needs quotes and a unit, as in "90s" or "5m"`
+		case name == "key":
+			return child, "key must be text in quotes"
+		}
+	}
+	return nil, ""
 }
 
 // explain rewords the decoder's error in the terms of the file.

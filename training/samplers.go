@@ -29,11 +29,7 @@ type samplers struct {
 }
 
 func newSamplers(t *Task, lambda int) (*samplers, error) {
-	rule, fewest := t.Training, t.fewestRecords()
-	multiplier := t.Privacy.NoiseMultiplier
-	if t.Noise.Backend == backendNone {
-		multiplier = 1 // unused, but a Spec needs a scale
-	}
+	rule, fewest, multiplier := t.Training, t.fewestRecords(), t.Privacy.NoiseMultiplier
 	s := &samplers{
 		backend: t.Noise.Backend,
 		spec: noise.Spec{
