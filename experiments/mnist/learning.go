@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"fmt"
+	"regexp"
+	"strings"
 
 	"github.com/coinfold/coinfold/aggregator"
 	"github.com/coinfold/coinfold/dataset"
@@ -70,6 +72,19 @@ func (f learningFlags) task(aggregators int) (*training.Task, error) {
 	return task, nil
 }
 
+var taskKey = regexp.MustCompile(`\b(training|privacy|noise)\.[a-z_]+`)
+
+// learningError marks a refusal of the task as wrong usage, and names flags where it names a task file's keys.
+func learningError(err error) error {
+	if err == nil {
+		return nil
+	}
+	return cli.Usagef("%s", taskKey.ReplaceAllStringFunc(err.Error(), func(key string) string {
+		_, name, _ := strings.Cut(key, ".")
+		return "--" + strings.NewReplacer("_", "-", "backend", "noise").Replace(name)
+	}))
+}
+
 func override[T int | float64](setting, flag *T) {
 	if flag != nil {
 		*setting = *flag
@@ -114,7 +129,7 @@ func (f learningFlags) prepare(task *training.Task, records *dataset.Set, simula
 		task.Clients[i].Records = share.Len()
 	}
 	run.plan, err = task.Plan()
-	return run, cli.Usage(err)
+	return run, learningError(err)
 }
 
 // train calls onRound after each round and returns the final model. A simulation has no traffic.

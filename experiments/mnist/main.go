@@ -17,8 +17,9 @@ Examples:
     go run ./experiments/mnist attack --scale 3`
 
 type grammar struct {
-	Train trainCommand `cmd:"" default:"withargs" help:"Train one model (the default)."`
-	Sweep sweepCommand `cmd:"" help:"Measure accuracy against ε for each source of noise."`
+	Train  trainCommand  `cmd:"" default:"withargs" help:"Train one model (the default)."`
+	Sweep  sweepCommand  `cmd:"" help:"Measure accuracy against ε for each source of noise."`
+	Attack attackCommand `cmd:"" help:"Guess from one noisy release whether a record was in it."`
 }
 
 func program() cli.Program {

@@ -67,7 +67,7 @@ func (c *sweepCell) String() string {
 func (c *sweepCommand) Run(ctx context.Context, out *cli.Output) error {
 	cells, err := c.cells()
 	if err != nil {
-		return cli.Usage(err)
+		return learningError(err)
 	}
 	records, test, err := dataset.MNIST(ctx, c.Learning.Data)
 	if err != nil {
@@ -126,6 +126,9 @@ func (c *sweepCommand) cells() ([]*sweepCell, error) {
 	}
 	var cells []*sweepCell
 	for _, budget := range slices.Sorted(slices.Values(c.Epsilons)) {
+		if !(budget > 0) {
+			return nil, fmt.Errorf("--epsilons has %v; each must be above 0, or inf for no noise", budget)
+		}
 		calibrated, err := c.calibrate(budget)
 		if err != nil {
 			return nil, err

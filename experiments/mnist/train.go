@@ -46,7 +46,7 @@ type trainRound struct {
 func (c *trainCommand) Run(ctx context.Context, out *cli.Output) error {
 	task, err := c.task()
 	if err != nil {
-		return cli.Usage(err)
+		return learningError(err)
 	}
 	records, test, err := dataset.MNIST(ctx, c.Learning.Data)
 	if err != nil {

@@ -108,17 +108,16 @@ func (f studyFlags) study(ctx context.Context, out *cli.Output, trials []*trial,
 }
 
 type precisionCommand struct {
-	Noise           []string   `default:"coin,table,baseline,sequential,sample-and-scale" placeholder:"NAME" help:"Samplers (default ${default})."`
-	Precisions      []int      `default:"8,12,16,20,24,28,32" placeholder:"L" help:"Fractional bits (default ${default})."`
-	Count           int        `default:"1024" placeholder:"B" help:"Samples a run (default 1024)."`
-	SequentialCount int        `placeholder:"B" help:"Samples a run of sequential (default: the same)."`
-	Study           studyFlags `embed:""`
-	Out             string     `default:"out/bench-precision" placeholder:"DIR" help:"Folder for the CSV, plot and report (default ${default})."`
+	Noise      []string   `default:"coin,table,baseline,sequential,sample-and-scale" placeholder:"NAME" help:"Samplers (default ${default})."`
+	Precisions []int      `default:"8,12,16,20,24,28,32" placeholder:"L" help:"Fractional bits (default ${default})."`
+	Count      int        `default:"1024" placeholder:"B" help:"Samples a run (default 1024)."`
+	Study      studyFlags `embed:""`
+	Out        string     `default:"out/bench-precision" placeholder:"DIR" help:"Folder for the CSV, plot and report (default ${default})."`
 }
 
 func (c *precisionCommand) Run(ctx context.Context, out *cli.Output) error {
 	err := errors.Join(checkSize(c.Count, c.Study.Repeats), c.Study.Network.Check(false), flags.Distinct("--noise", c.Noise),
-		flags.Distinct("--precisions", c.Precisions), flags.Within("--sequential-count", c.SequentialCount, 0, mostSamples))
+		flags.Distinct("--precisions", c.Precisions))
 	if err != nil {
 		return err
 	}
@@ -130,11 +129,7 @@ func (c *precisionCommand) Run(ctx context.Context, out *cli.Output) error {
 				if err != nil {
 					return err
 				}
-				next := &trial{setting: s, count: c.Count, inFlight: 1}
-				if name == sequential && c.SequentialCount > 0 {
-					next.count = c.SequentialCount
-				}
-				trials = append(trials, next)
+				trials = append(trials, &trial{setting: s, count: c.Count, inFlight: 1})
 			}
 		}
 	}
@@ -146,9 +141,6 @@ func (c *precisionCommand) figure(costs []cost) *chart.Figure {
 		Title:    "Cost against precision",
 		Subtitle: fmt.Sprintf("scale %d, %d samples, λ = 64; 2 parties over QUIC, %v", precisionScale, c.Count, c.Study.Network),
 		Columns:  3,
-	}
-	if c.SequentialCount > 0 {
-		figure.Subtitle += fmt.Sprintf("; sequential draws %d", c.SequentialCount)
 	}
 	across := chart.Axis{Label: "fractional bits l", Ticks: ticksAt(c.Precisions)}
 	for _, distribution := range distributions {

@@ -16,7 +16,7 @@ func (p Panel) build(key *legend) (*plot.Plot, error) {
 	built := plot.New()
 	built.Title.Text, built.Title.TextStyle.Font, built.Title.Padding = p.Title, sans(11), 4
 	grid := plotter.NewGrid()
-	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{0xe4}, color.Gray{0xee}
+	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{0xcc}, color.Gray{0xdd}
 	built.Add(grid)
 
 	var xs, ys []float64
