@@ -30,7 +30,7 @@ func TestInvariant8NoBranchOrIndexInTheAssemblyDependsOnASecret(t *testing.T) {
 		op, operands := fields[0], fields[1:]
 		var safe bool
 		switch {
-		case op == "LEAQ":
+		case op == "LEAQ" || op == "PREFETCHT0":
 			safe = true
 		case op[0] == 'V':
 			safe = vectorOrStore.MatchString(operands[len(operands)-1]) && !leaksOrFlags.MatchString(line)

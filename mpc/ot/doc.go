@@ -15,10 +15,12 @@
 // This is semi-honest SoftSpokenOT (Roy, 2022) with the repetition code. The
 // Sender's secret Δ is cut into ⌈128/k⌉ groups of k bits.
 //
-// Base transfers. Each bit of Δ takes one transfer of Chou and Orlandi (2015) in
-// Ristretto255. The Receiver sends A = aG, the Sender answers B = bG + cA, and
-// the keys are SHA-256 of the index, A, B and either aB or a(B − A). The Sender
-// knows key c, which comes from bA.
+// Base transfers. For each bit of Δ the Receiver draws two keys, and the Sender
+// gets one of them. Four such transfers share one 1-out-of-16 transfer of Chou and
+// Orlandi (2015) in Ristretto255. The Receiver sends A = aG once. The Sender answers
+// B = bG + cA, c being its four choices. For each c' from 0 to 15, the Receiver sends
+// the four keys that c' selects, masked with SHA-256 of their index, A, B and
+// a(B − c'A). The Sender knows that point for c' = c, where it is bA.
 //
 // Seeds. For each group the Receiver grows a GGM tree of 2^k seeds with SHA-256,
 // and sends the sum of the left children and the sum of the right children of
@@ -42,7 +44,8 @@
 //
 // SHA-256 is modelled as a random oracle and the nine permutations as independent
 // and random. B is uniform whatever c is, so the base transfers hide Δ, and under
-// computational Diffie-Hellman they hide the other key, hence seed number Δ.
+// computational Diffie-Hellman they hide the other keys (a second of the sixteen
+// points would give a²G), hence seed number Δ.
 //
 // The rest uses one fact: x ↦ π(x) ⊕ x is correlation robust (Guo, Katz, Wang and
 // Yu, 2020). Its values at R ⊕ x_i, for a secret uniform R and distinct known x_i,

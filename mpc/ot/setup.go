@@ -49,25 +49,25 @@ func setup(ctx context.Context, conn Conn, k int) (*Sender, *Receiver, error) {
 		delta[i] &= 1
 		choices[i] = delta[i] ^ 1
 	}
-	answer, chosenKeys, err := chooseBase(peerOffer, choices)
+	chooser, err := newBaseChooser(peerOffer, choices)
 	if err != nil {
 		return nil, nil, err
 	}
-	peerAnswer, err := exchange(ctx, conn, answer)
+	peerAnswer, err := exchange(ctx, conn, chooser.answer)
 	if err != nil {
 		return nil, nil, err
 	}
-	keys, err := base.keys(peerAnswer)
+	keys, sealed, err := base.seal(peerAnswer)
 	if err != nil {
 		return nil, nil, err
 	}
 
-	leaves, sums := growTrees(k, base.offer, keys)
-	peerSums, err := exchange(ctx, conn, sums)
+	leaves, sums := growTrees(k, base.offer, keys[:len(delta)])
+	reply, err := exchange(ctx, conn, append(sealed, sums...))
 	if err != nil {
 		return nil, nil, err
 	}
-	peerLeaves := recoverTrees(k, peerOffer, peerSums, delta, chosenKeys)
+	peerLeaves := recoverTrees(k, peerOffer, reply[len(sealed):], delta, chooser.open(reply)[:len(delta)])
 
 	receiver := &Receiver{newEnd(base.offer, otkernel.ReceiverSeeds(streamPermutation(base.offer), k, leaves))}
 	sender := &Sender{end: newEnd(peerOffer, otkernel.SenderSeeds(streamPermutation(peerOffer), k, peerLeaves, delta))}

@@ -14,21 +14,36 @@ import (
 )
 
 func TestBaseTransferGivesOnlyTheChosenKey(t *testing.T) {
-	base, choices := newBaseSender(), []byte{0, 1, 1, 0, 0, 1}
-	answer, chosen, err := chooseBase(base.offer, choices)
+	// Every option, then one of them again, in a bundle that is not full.
+	var choices []byte
+	for i := range bundleOptions*bundleBits + 3 {
+		choices = append(choices, byte(i/bundleBits>>(i%bundleBits)&1))
+	}
+	base := newBaseSender()
+	chooser, err := newBaseChooser(base.offer, choices)
 	if err != nil {
 		t.Fatal(err)
 	}
-	keys, err := base.keys(answer)
+	keys, sealed, err := base.seal(chooser.answer)
 	if err != nil {
 		t.Fatal(err)
 	}
-	seen := blockSet{}
+	seen, chosen := blockSet{}, chooser.open(sealed)
 	for i, choice := range choices {
 		if chosen[i] != keys[i][choice] {
 			t.Errorf("transfer %d: choice %d gave the wrong key", i, choice)
 		}
-		seen.addNew(t, "keys and points", keys[i][0], keys[i][1], otkernel.Block(answer[i*pointSize:]))
+		seen.addNew(t, "keys", keys[i][:]...)
+	}
+	for point := range slices.Chunk(chooser.answer, pointSize) {
+		seen.addNew(t, "points", otkernel.Block(point))
+	}
+	// Each sealed key has a mask of its own, so the chooser's masks open nothing else.
+	for i := range len(sealed) / seedSize {
+		bundle, option, bit := i/bundleBits/bundleOptions, i/bundleBits%bundleOptions, i%bundleBits
+		mask := otkernel.Block(sealed[i*seedSize:])
+		mask.Xor(&keys[bundle*bundleBits+bit][option>>bit&1])
+		seen.addNew(t, "masks", mask)
 	}
 }
 
@@ -41,7 +56,8 @@ func TestTreeGivesEverySeedButNumberDelta(t *testing.T) {
 			rand.Read(keys[i][1][:])
 		}
 		leaves, message := growTrees(k, offer, keys)
-		blockSet{}.addNew(t, "seeds", leaves...)
+		again, _ := growTrees(k, offer, keys)
+		blockSet{}.addNew(t, "seeds of two trees grown from the same inputs", slices.Concat(leaves, again)...)
 		for missing := range leaves {
 			if bytes.Contains(message, leaves[missing][:]) {
 				t.Fatalf("k=%d: seed %d is sent in the clear", k, missing)
@@ -87,7 +103,7 @@ func TestMalformedPointsAreRefused(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for target, want := range []string{"opening point is", "base transfer 127 is"} {
+		for target, want := range []string{"opening point is", "answering point 31 is"} {
 			got := failure(t, [2]int{4, 4}, func(round int, message []byte) {
 				if round == target {
 					copy(message[len(message)-pointSize:], point)

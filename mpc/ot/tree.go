@@ -1,7 +1,6 @@
 package ot
 
 import (
-	"crypto/rand"
 	"crypto/subtle"
 
 	"github.com/coinfold/coinfold/internal/otkernel"
@@ -21,7 +20,7 @@ func growTrees(k int, offer []byte, keys [][2]otkernel.Block) (leaves []otkernel
 	for i, sums := range keys {
 		nodes, half := leaves[i/k<<k:], 1<<(i%k)
 		if half == 1 {
-			rand.Read(nodes[0][:])
+			nodes[0] = randomBlock()
 		}
 		for x := range half {
 			nodes[x], nodes[x+half] = children(offer, i, nodes[x])

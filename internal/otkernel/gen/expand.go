@@ -220,6 +220,8 @@ func (e *expansion) finishGroup(total vector, sum int) {
 		e.add(total, e.choices, e.broadcast(e.sums.Offset(sum*blockBytes)))
 		e.move(total, e.current)
 	}
+	// The caller's buffer is rarely in the cache. A prefetch past its end is harmless.
+	PREFETCHT0(e.message.Offset(32 * rowBytes))
 	MOVQ(e.message.Base, e.current.Base)
 	advance(e.message, rowBytes)
 }
