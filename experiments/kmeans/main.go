@@ -44,7 +44,7 @@ type command struct {
 	Points           int      `help:"Users, each with one point." default:"10000"`
 	Rounds           int      `help:"Rounds of k-means." default:"5"`
 	Seed             uint64   `help:"Fixes the users, the trials and the noise." default:"1"`
-	Out              string   `help:"Folder for the tables, plots and report." default:"out/kmeans" placeholder:"DIR"`
+	Out              string   `help:"Folder for the tables, plots and report (default: out/kmeans)." default:"out/kmeans" placeholder:"DIR"`
 }
 
 func program() cli.Program {

@@ -15,7 +15,7 @@ func (c *command) finalPoints(r result, keep func(cell) bool) []membership.Point
 	var points []membership.Point
 	for _, cell := range r.Cells {
 		if cell.RoundsSeen == c.Rounds && keep(cell) {
-			points = append(points, membership.Point{X: cell.ReleaseEpsilon, Result: cell.Result})
+			points = append(points, membership.Point{X: cell.ReleaseEpsilon, Label: report.Number(cell.ReleaseEpsilon), Result: cell.Result})
 		}
 	}
 	return points

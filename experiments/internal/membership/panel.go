@@ -11,8 +11,6 @@ import (
 	"github.com/coinfold/coinfold/experiments/internal/report"
 )
 
-var backendColors = map[string]color.Color{Victim: chart.Vermilion, "coin": chart.Blue, "table": chart.Green, "dng": chart.Purple}
-
 // backends groups the points by backend, in order of first appearance, each in order of X.
 func backends(points []Point) [][]Point {
 	var groups [][]Point
@@ -49,9 +47,9 @@ func SuccessPanel(title string, x chart.Axis, points []Point) chart.Panel {
 		style := chart.Marks
 		if backend == Victim {
 			style = chart.Marked
-			panel.Series = append(panel.Series, percentages("likelihood ratio on "+backend, style, chart.Orange, group, Result.LikelihoodRatio))
+			panel.Series = append(panel.Series, percentages("likelihood ratio on "+backend, style, chart.Purple, group, Result.LikelihoodRatio))
 		}
-		panel.Series = append(panel.Series, percentages("paper's attack on "+backend, style, backendColors[backend], group, Result.Attack))
+		panel.Series = append(panel.Series, percentages("paper's attack on "+backend, style, chart.BackendColor(backend), group, Result.Attack))
 	}
 	for _, p := range points {
 		panel.Y.Min = min(panel.Y.Min, 100*p.AttackInterval[0], 100*p.LikelihoodRatioInterval[0])
@@ -64,7 +62,7 @@ func AuditPanel(title string, points []Point) chart.Panel {
 	panel := chart.Panel{Title: title, X: chart.Axis{Label: "claimed ε", Log: true}, Y: chart.Axis{Label: "audited lower bound on ε", Min: -0.2, Max: 1}}
 	lowest := math.Inf(1)
 	for _, group := range backends(points) {
-		series := chart.Series{Name: group[0].Noise, Style: chart.Marks, Color: backendColors[group[0].Noise]}
+		series := chart.Series{Name: group[0].Noise, Style: chart.Marks, Color: chart.BackendColor(group[0].Noise)}
 		for _, p := range group {
 			series.Points = append(series.Points, chart.At(p.ClaimedEpsilon, p.AuditEpsilon))
 			lowest, panel.Y.Max = min(lowest, p.ClaimedEpsilon), max(panel.Y.Max, p.AuditEpsilon+0.5)

@@ -13,7 +13,8 @@ import (
 
 // A Point is a result at one value of the setting that a sweep varies.
 type Point struct {
-	X float64
+	X     float64
+	Label string // X in a table
 	Result
 }
 
@@ -69,7 +70,7 @@ func Text(facts []report.Fact, setting string, sweep []Point, page string) strin
 	if len(sweep) > 1 {
 		fmt.Fprintf(table, "target\t%s\tpaper's attack\tlikelihood ratio\tbaseline\tin theory\taudited ε\tclaimed ε\n", setting)
 		for _, p := range sweep {
-			fmt.Fprintf(table, "%s\t%.4g\t%s\t%.1f%%\t%.1f%%\t%.1f%%\t%.2f\t%.2f\n", p.Target, p.X, p.Attack().Percent(),
+			fmt.Fprintf(table, "%s\t%s\t%s\t%.1f%%\t%.1f%%\t%.1f%%\t%.2f\t%.2f\n", p.Target, p.Label, p.Attack().Percent(),
 				100*p.LikelihoodRatioSuccess, 100*p.BaselineSuccess, 100*p.AnalyticSuccess, p.AuditEpsilon, p.ClaimedEpsilon)
 		}
 		fmt.Fprintln(table)
