@@ -78,12 +78,13 @@ func (e *Endpoint) admit(conn *quic.Conn) {
 		_ = conn.CloseWithError(codeRedial, "")
 		return
 	}
-	if signal(conn) != nil {
+	established := e.established(conn, peer)
+	if e.welcome(conn, peer) != nil {
 		_ = conn.CloseWithError(codeDone, "")
 		return
 	}
 	select {
-	case e.admitted <- e.established(conn, peer):
+	case e.admitted <- established:
 	case <-conn.Context().Done():
 	case <-e.life.Done():
 	}

@@ -28,7 +28,7 @@ func (e *Endpoint) Dial(ctx context.Context, address string, peer Peer) (*Conn, 
 	}
 	switch {
 	case err == nil:
-		return e.established(conn, peer), nil
+		return conn, nil
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	default:
@@ -36,7 +36,7 @@ func (e *Endpoint) Dial(ctx context.Context, address string, peer Peer) (*Conn, 
 	}
 }
 
-func (e *Endpoint) dialOnce(ctx context.Context, address string, peer Peer) (*quic.Conn, error) {
+func (e *Endpoint) dialOnce(ctx context.Context, address string, peer Peer) (*Conn, error) {
 	remote, err := resolve(ctx, address)
 	if err != nil {
 		return nil, err
@@ -52,14 +52,13 @@ func (e *Endpoint) dialOnce(ctx context.Context, address string, peer Peer) (*qu
 		return nil, err
 	}
 	e.track(conn)
+	established := e.established(conn, peer)
 	// In TLS 1.3 the dialler finishes first: only the welcome shows that its key passed.
-	ctx, cancel := context.WithTimeout(ctx, e.idleTimeout+handshakeTimeout)
-	defer cancel()
-	if _, err := conn.AcceptUniStream(ctx); err != nil {
+	if err := e.awaitWelcome(ctx, conn); err != nil {
 		_ = conn.CloseWithError(codeDone, "")
 		return nil, err
 	}
-	return conn, nil
+	return established, nil
 }
 
 // resolve is net.ResolveUDPAddr, with a context.

@@ -28,6 +28,8 @@ type Config struct {
 	IdleTimeout time.Duration
 	// Protocol is the package's Protocol if empty.
 	Protocol string
+
+	skipWarmUp bool
 }
 
 // An Endpoint listens and dials on one socket. It is safe for concurrent use.
@@ -43,6 +45,7 @@ type Endpoint struct {
 	idleTimeout time.Duration
 	peers       map[string]Peer // by key
 	onRefuse    func(net.Addr, error)
+	skipWarmUp  bool
 
 	admitted   chan *Conn
 	life       context.Context
@@ -78,6 +81,7 @@ func NewEndpoint(socket net.PacketConn, config Config) (*Endpoint, error) {
 		idleTimeout:   cmp.Or(config.IdleTimeout, DefaultIdleTimeout),
 		peers:         make(map[string]Peer, len(config.Peers)),
 		onRefuse:      config.OnRefuse,
+		skipWarmUp:    config.skipWarmUp,
 		admitted:      make(chan *Conn),
 		open:          make(map[*quic.Conn]struct{}),
 		wideAddresses: make(map[string]string),
@@ -119,7 +123,7 @@ func (e *Endpoint) quicConfig(wide bool) *quic.Config {
 		HandshakeIdleTimeout:           handshakeTimeout,
 		MaxIdleTimeout:                 e.idleTimeout,
 		KeepAlivePeriod:                e.idleTimeout / 5,
-		MaxIncomingUniStreams:          2, // the welcome and the goodbye
+		MaxIncomingUniStreams:          2, // the welcome, or the answer to it, and the goodbye
 		MaxIncomingStreams:             narrowStreams,
 		InitialStreamReceiveWindow:     narrowFirstWindow,
 		MaxStreamReceiveWindow:         narrowStreamWindow,
@@ -162,7 +166,7 @@ func (e *Endpoint) track(conn *quic.Conn) {
 	})
 }
 
-// established wraps a connection whose peer has passed.
+// established wraps a connection whose handshake is done, and starts to throttle it.
 func (e *Endpoint) established(conn *quic.Conn, peer Peer) *Conn {
 	if from, ok := conn.RemoteAddr().(*net.UDPAddr); ok && peer.Aggregator && e.listens() {
 		stop := e.throttle.watch(from, func() uint64 { return conn.ConnectionStats().PacketsReceived })

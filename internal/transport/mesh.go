@@ -19,6 +19,9 @@ type MeshOptions struct {
 	Sets          int           // independent sets of links; 0 is 1
 	RTT           time.Duration // added to every round trip
 	BitsPerSecond float64       // cap on what each party sends; 0 is none
+	// WarmUp opens the congestion windows of a long path first, as aggregators do.
+	// It adds up to 12 MiB for each party to BytesSent.
+	WarmUp bool
 }
 
 // A Network is a group of parties in one process, each pair joined by a QUIC connection.
@@ -42,7 +45,7 @@ func Mesh(ctx context.Context, parties int, options MeshOptions) (*Network, erro
 			network.Links[set] = append(network.Links[set], make([]mpc.Link, parties))
 		}
 	}
-	peers, err := network.listen(parties, Path{Delay: options.RTT / 2, BitsPerSecond: options.BitsPerSecond})
+	peers, err := network.listen(parties, Path{Delay: options.RTT / 2, BitsPerSecond: options.BitsPerSecond}, options.WarmUp)
 	if err == nil {
 		err = network.connect(ctx, peers)
 	}
@@ -52,7 +55,7 @@ func Mesh(ctx context.Context, parties int, options MeshOptions) (*Network, erro
 	return network, nil
 }
 
-func (n *Network) listen(parties int, path Path) ([]Peer, error) {
+func (n *Network) listen(parties int, path Path, warmUp bool) ([]Peer, error) {
 	keys, peers := make([]ed25519.PrivateKey, parties), make([]Peer, parties)
 	for i := range peers {
 		public, private, err := ed25519.GenerateKey(nil)
@@ -67,7 +70,7 @@ func (n *Network) listen(parties int, path Path) ([]Peer, error) {
 			return nil, err
 		}
 		// One process cannot lose a party, but a loaded machine can starve one.
-		endpoint, err := NewEndpoint(Delay(socket, path), Config{Key: key, Peers: peers, IdleTimeout: 2 * time.Minute})
+		endpoint, err := NewEndpoint(Delay(socket, path), Config{Key: key, Peers: peers, IdleTimeout: 2 * time.Minute, skipWarmUp: !warmUp})
 		if err != nil {
 			return nil, err
 		}

@@ -94,7 +94,7 @@ func TestPathHoldsPacketsBack(t *testing.T) {
 }
 
 func BenchmarkStream(b *testing.B) {
-	for _, options := range []MeshOptions{{}, {RTT: 100 * time.Millisecond, BitsPerSecond: 1e9}} {
+	for _, options := range []MeshOptions{{}, {RTT: 100 * time.Millisecond, BitsPerSecond: 1e9, WarmUp: true}} {
 		b.Run(fmt.Sprintf("rtt=%v", options.RTT), func(b *testing.B) {
 			links := newMesh(b, 2, options).Links[0]
 			out, in := make([]byte, mpc.MaxMessage), make([]byte, mpc.MaxMessage)
