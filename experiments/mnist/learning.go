@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"log/slog"
 	"regexp"
 	"strings"
 
@@ -111,6 +112,7 @@ type learningRun struct {
 	plan      *training.Plan
 	shares    []*dataset.Set
 	simulated bool
+	logger    *slog.Logger // for the parties of a live run; nil discards
 }
 
 // prepare splits the records among the task's clients, by the task's seed, and declares their counts in it.
@@ -149,7 +151,7 @@ func (r *learningRun) train(ctx context.Context, onRound func(number int, weight
 		}
 	}
 	return federation.Run(ctx, federation.Config{
-		Task: r.task, Sources: sources, Path: r.flags.Network.Path(),
+		Task: r.task, Sources: sources, Path: r.flags.Network.Path(), Logger: r.logger,
 		OnRound: func(round aggregator.Round) error { return onRound(round.Number, round.Weights) },
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"time"
 
 	"github.com/coinfold/coinfold/dataset"
@@ -24,6 +25,7 @@ type trainCommand struct {
 	Simulate      bool   `help:"Skip the network and run the same circuit in the clear."`
 	Out           string `default:"out/mnist" placeholder:"DIR" help:"Folder for the weights, CSV, plot and report (default out/mnist)."`
 	EvaluateEvery int    `placeholder:"T" help:"Measure test accuracy every T rounds (default: 25 times a run)."`
+	Verbose       bool   `help:"Show the aggregators' and clients' logs."`
 
 	Epsilon         *float64           `group:"Privacy" xor:"budget" placeholder:"E" help:"Calibrate the noise to this ε (default 3)."`
 	NoiseMultiplier *float64           `group:"Privacy" xor:"budget" placeholder:"S" help:"Set the noise instead, as its scale over the sensitivity."`
@@ -58,6 +60,9 @@ func (c *trainCommand) Run(ctx context.Context, out *cli.Output) error {
 	}
 	if err := report.Prepare(c.Out); err != nil {
 		return cli.Usage(err)
+	}
+	if c.Verbose {
+		run.logger = out.Logger(slog.LevelInfo)
 	}
 	fmt.Fprintf(out.Stderr, "Training with %d clients, %d aggregators and %s noise: %s.\n",
 		len(task.Clients), len(task.Aggregators), task.Noise.Backend, c.Learning.runMode(c.Simulate))

@@ -77,8 +77,8 @@ func (c *fitCommand) coverageFigure(all []coverage) *chart.Figure {
 	}
 	figure := &chart.Figure{
 		Title: "Which grid points the noise reaches",
-		Subtitle: fmt.Sprintf("Laplace, scale %g, l = %d; %d samples each, simulated in the clear; 95%% intervals",
-			c.Scale, c.CoveragePrecision, c.CoverageCount),
+		Subtitle: fmt.Sprintf("Laplace, scale %g, l = %d; %.3g million samples each, simulated in the clear; 95%% intervals",
+			c.Scale, c.CoveragePrecision, float64(c.CoverageCount)/1e6),
 		Columns: 3,
 	}
 	highest := ideal.Points[0].Y.Value

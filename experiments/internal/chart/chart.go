@@ -102,7 +102,7 @@ const (
 	dotsPerInch             = 144
 	margin        vg.Length = 12
 	headingHeight vg.Length = 19
-	panelHeight   vg.Length = 235
+	panelHeight   vg.Length = 245
 	panelWidth    vg.Length = 290
 	leastWidth    vg.Length = 540
 )
@@ -117,36 +117,23 @@ func (f Figure) PNG() ([]byte, error) {
 		columns = min(columns, f.Columns)
 	}
 	key := newLegend(f.Panels)
-	grid := make([][]*plot.Plot, (len(f.Panels)+columns-1)/columns)
-	for row := range grid {
-		grid[row] = make([]*plot.Plot, columns)
-	}
-	for i, panel := range f.Panels {
-		built, err := panel.build(key)
-		if err != nil {
-			return nil, fmt.Errorf("figure %q: %w", f.Title, err)
-		}
-		grid[i/columns][i%columns] = built
-	}
-
+	rows := (len(f.Panels) + columns - 1) / columns
 	width := max(leastWidth, panelWidth*vg.Length(columns))
 	headings := f.headings()
 	top := margin + headingHeight*vg.Length(len(headings))
 	legendRows := key.rows(width - 2*margin)
 	bottom := margin + legendRowHeight*vg.Length(len(legendRows))
-	height := top + panelHeight*vg.Length(len(grid)) + bottom
+	height := top + panelHeight*vg.Length(rows) + bottom
 	image := vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(dotsPerInch))
 	page := draw.New(image)
 
 	for i, line := range headings {
 		page.FillText(line.style, vg.Point{X: margin, Y: height - margin - headingHeight*(vg.Length(i)+0.3)}, line.text)
 	}
-	tiles := draw.Tiles{Rows: len(grid), Cols: columns, PadX: 18, PadY: 14, PadTop: 6, PadBottom: 8}
-	for row, canvases := range plot.Align(grid, tiles, draw.Crop(page, margin, -margin, bottom, -top)) {
-		for column, canvas := range canvases {
-			if panel := grid[row][column]; panel != nil {
-				panel.Draw(canvas)
-			}
+	tiles, body := draw.Tiles{Rows: rows, Cols: columns}, draw.Crop(page, margin, -margin, bottom, -top)
+	for i, panel := range f.Panels {
+		if err := panel.draw(tiles.At(body, i%columns, i/columns), key); err != nil {
+			return nil, fmt.Errorf("figure %q: %w", f.Title, err)
 		}
 	}
 	drawLegend(page, legendRows, bottom)

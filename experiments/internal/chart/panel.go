@@ -8,15 +8,45 @@ import (
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 )
 
+// The room in a tile around the data: for the axes on the left and below, and for the title above.
+const (
+	leftGutter   vg.Length = 52
+	rightGutter  vg.Length = 10
+	bottomGutter vg.Length = 46
+	topGutter    vg.Length = 22
+)
+
+// draw puts the data at the same place in every tile, whatever the width of the labels around it.
+func (p Panel) draw(tile draw.Canvas, key *legend) error {
+	built, err := p.build(key)
+	if err != nil {
+		return err
+	}
+	data := draw.Crop(tile, leftGutter, -rightGutter, bottomGutter, -topGutter)
+	// gonum derives the data's area from the whole, and not quite linearly, so this inverts it in steps.
+	whole := tile
+	for range 4 {
+		got := built.DataCanvas(whole)
+		whole.Min, whole.Max = whole.Min.Add(data.Min.Sub(got.Min)), whole.Max.Add(data.Max.Sub(got.Max))
+	}
+	built.Draw(whole)
+	title := lettering(11, Black)
+	title.XAlign = text.XCenter
+	tile.FillText(title, vg.Point{X: data.Center().X, Y: data.Max.Y + topGutter/2}, p.Title)
+	return nil
+}
+
 func (p Panel) build(key *legend) (*plot.Plot, error) {
 	built := plot.New()
-	built.Title.Text, built.Title.TextStyle.Font, built.Title.Padding = p.Title, sans(11), 4
+	built.BackgroundColor = nil
 	grid := plotter.NewGrid()
-	grid.Horizontal.Color, grid.Vertical.Color = color.Gray{0xcc}, color.Gray{0xdd}
+	grid.Horizontal = draw.LineStyle{Color: color.Gray{0xe2}, Width: 0.5}
+	grid.Vertical = grid.Horizontal
 	built.Add(grid)
 
 	var xs, ys []float64
@@ -183,19 +213,19 @@ func (t trace) Plot(canvas draw.Canvas, panel *plot.Plot) {
 	}
 	for i, point := range t.points {
 		at := line[i]
-		whisker := draw.LineStyle{Color: t.color, Width: 0.9}
+		whisker, serif := draw.LineStyle{Color: t.color, Width: 0.9}, vg.Length(2.5)
 		if t.style == Bars {
 			half := x(point.X+t.shift+t.barWidth/2) - at.X
 			bar := rectangle(at.X-half, at.X+half, y(max(0, panel.Y.Min)), at.Y)
 			canvas.FillPolygon(t.color, canvas.ClipPolygonXY(bar))
-			whisker.Color = Black
+			whisker, serif = draw.LineStyle{Color: Black, Width: 0.6}, min(serif, half/2)
 		}
 		if point.Y.Low < point.Y.High {
 			low, high := y(point.Y.Low), y(point.Y.High)
 			canvas.StrokeLines(whisker, canvas.ClipLinesXY(
 				[]vg.Point{{X: at.X, Y: low}, {X: at.X, Y: high}},
-				[]vg.Point{{X: at.X - 2.5, Y: low}, {X: at.X + 2.5, Y: low}},
-				[]vg.Point{{X: at.X - 2.5, Y: high}, {X: at.X + 2.5, Y: high}})...)
+				[]vg.Point{{X: at.X - serif, Y: low}, {X: at.X + serif, Y: low}},
+				[]vg.Point{{X: at.X - serif, Y: high}, {X: at.X + serif, Y: high}})...)
 		}
 		if t.hasMarks() {
 			canvas.DrawGlyph(t.mark(), at)

@@ -11,6 +11,7 @@ func TestIntervalsMatchKnownValues(t *testing.T) {
 	for name, test := range map[string]struct{ got, want Interval }{
 		"mean of three": {Mean([]float64{1, 2, 3}), Interval{2, 2 - half, 2 + half}},
 		"mean of one":   {Mean([]float64{7}), Interval{7, 7, 7}},
+		"geometric":     {GeometricMean([]float64{2, 4, 8}), Interval{4, 4 / math.Exp2(half), 4 * math.Exp2(half)}},
 		"half of ten":   {Proportion(5, 10), Interval{0.5, 0.187086, 0.812914}},
 		"none of ten":   {Proportion(0, 10), Interval{0, 0, 1 - math.Pow(0.025, 0.1)}},
 		"all of ten":    {Proportion(10, 10), Interval{1, math.Pow(0.025, 0.1), 1}},
