@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"math"
 	"os"
 	"path/filepath"
@@ -10,19 +9,14 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/coinfold/coinfold/experiments/internal/clitest"
 )
 
-func run(t *testing.T, arguments string) (r result) {
+func run(t *testing.T, arguments string) result {
 	t.Helper()
-	var stdout, stderr strings.Builder
-	args := append(strings.Fields(arguments), "--json", "--out", t.TempDir())
-	if status := program().Run(t.Context(), args, &stdout, &stderr); status != 0 {
-		t.Fatalf("%s: status %d: %s", arguments, status, &stderr)
-	}
-	if err := json.Unmarshal([]byte(stdout.String()), &r); err != nil {
-		t.Fatal(err)
-	}
-	return r
+	return clitest.JSON[result](t, program(), append(strings.Fields(arguments), "--out", t.TempDir()),
+		"attack_success", "baseline_success", "trials", "epsilon")
 }
 
 func TestCandidatesAreThePlainClusterSums(t *testing.T) {
@@ -98,7 +92,7 @@ func TestSweepWritesItsReportAndRepeats(t *testing.T) {
 }
 
 func TestWrongSettingsAreUsageErrors(t *testing.T) {
-	for arguments, want := range map[string]string{
+	clitest.Refused(t, program, map[string]string{
 		"--epsilon 0":                         "--epsilon is 0",
 		"--epsilon NaN":                       "--epsilon is NaN",
 		"--epsilon 1e9":                       "under one grid step",
@@ -110,10 +104,5 @@ func TestWrongSettingsAreUsageErrors(t *testing.T) {
 		"--encoding late":                     `--encoding "late" is unknown`,
 		"--noise coin --repair snap":          "--repair is an option of sample-and-scale",
 		"--floating-point --truncation floor": "--floating-point has no",
-	} {
-		var stdout, stderr strings.Builder
-		if status := program().Run(t.Context(), strings.Fields(arguments), &stdout, &stderr); status != 2 || !strings.Contains(stderr.String(), want) {
-			t.Errorf("%s: status %d: %s", arguments, status, &stderr)
-		}
-	}
+	})
 }

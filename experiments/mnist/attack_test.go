@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"math"
 	"path/filepath"
 	"slices"
@@ -14,14 +13,10 @@ import (
 	"github.com/coinfold/coinfold/noise"
 )
 
-func attackRun(t *testing.T, data, arguments string) (result attackResult) {
+func attackRun(t *testing.T, data, arguments string) attackResult {
 	t.Helper()
-	status, stdout, stderr := runMnist(t, append(strings.Fields("attack --json "+arguments), "--data", data, "--out", t.TempDir())...)
-	if status != 0 {
-		t.Fatalf("%s: status %d: %s", arguments, status, stderr)
-	}
-	must(t, json.Unmarshal([]byte(stdout), &result))
-	return result
+	return clitest.JSON[attackResult](t, program(), append(strings.Fields("attack "+arguments), "--data", data, "--out", t.TempDir()),
+		"attack_success", "baseline_success", "trials", "epsilon")
 }
 
 func attackSmallRecords(t *testing.T) *attackRecords {

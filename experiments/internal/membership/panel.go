@@ -9,6 +9,7 @@ import (
 	"github.com/coinfold/coinfold/experiments/internal/chart"
 	"github.com/coinfold/coinfold/experiments/internal/estimate"
 	"github.com/coinfold/coinfold/experiments/internal/report"
+	"github.com/coinfold/coinfold/noise"
 )
 
 // backends groups the points by backend, in order of first appearance, each in order of X.
@@ -46,7 +47,10 @@ func SuccessPanel(title string, x chart.Axis, points []Point) chart.Panel {
 		}
 		style := chart.Marks
 		if backend == Victim {
-			style = chart.Marked
+			// A repair's result jumps at single scales, so a line between them would mislead.
+			if group[0].Repair != noise.Snap && group[0].Repair != noise.GuardBits {
+				style = chart.Marked
+			}
 			panel.Series = append(panel.Series, percentages("likelihood ratio on "+backend, style, chart.Purple, group, Result.LikelihoodRatio))
 		}
 		panel.Series = append(panel.Series, percentages("paper's attack on "+backend, style, chart.BackendColor(backend), group, Result.Attack))
