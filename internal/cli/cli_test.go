@@ -60,7 +60,7 @@ func TestStatusAndOutput(t *testing.T) {
 }
 
 func TestEpsilonIsNeverRoundedDown(t *testing.T) {
-	for epsilon, want := range map[float64]string{0: "0", 3: "3", 10: "10", 2.99996: "3", 1.00001: "1.0001", 0.1: "0.1", 1e-9: "0.0001"} {
+	for epsilon, want := range map[float64]string{0: "0.000", 3: "3.000", 2.99996: "3.000", 1.00001: "1.001", 0.1: "0.100", 1e-9: "0.001"} {
 		if got := Epsilon(&epsilon); got != want {
 			t.Errorf("%v: got %s, want %s", epsilon, got, want)
 		}

@@ -45,16 +45,16 @@ func Table(labelsAndValues ...string) string {
 	return text.String()
 }
 
-// Epsilon formats a privacy loss to four decimals, rounding up so that the text
+// Epsilon formats a privacy loss to three decimals, rounding up so that the text
 // is still an upper bound. It is "none" for nil, where there is no guarantee.
 func Epsilon(epsilon *float64) string {
 	if epsilon == nil {
 		return "none"
 	}
-	const decimals, step = 4, 1e-4
+	const decimals, step = 3, 1e-3
 	text := strconv.FormatFloat(*epsilon, 'f', decimals, 64)
 	if shown, _ := strconv.ParseFloat(text, 64); shown < *epsilon {
 		text = strconv.FormatFloat(shown+step, 'f', decimals, 64)
 	}
-	return strings.TrimSuffix(strings.TrimRight(text, "0"), ".")
+	return text
 }

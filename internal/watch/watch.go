@@ -1,6 +1,6 @@
 // Package watch shows a running aggregator over HTTP: a live page at /, a
-// liveness check at /healthz and Prometheus metrics at /metrics. It shows only
-// what the protocol publishes to all parties, and accepts no input.
+// liveness check at /healthz and Prometheus metrics at /metrics. It sees only the
+// status and the published weights, never a share, and accepts no input.
 //
 // A Watcher owns two goroutines, the HTTP server's and one that scores models on
 // the test set. Close stops both.
