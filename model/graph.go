@@ -38,12 +38,14 @@ func (g Graph) Tensors() []Tensor {
 	return tensors
 }
 
-// NewGraphEngine returns an engine that differentiates the graph. A record
-// that makes any node NaN or infinite gets a gradient of NaN, which clipping
-// counts as zero. Privacy needs the graph to keep no state between records.
+// NewGraphEngine returns an engine that differentiates the graph. Privacy
+// needs the graph to keep no state between records.
 func (n *Network) NewGraphEngine(graph Graph) (Engine, error) {
-	// Gorgonia's max-pool panics on such values, in a goroutine of its own.
-	return n.newGraphEngine(graph, gorgonia.WithNaNWatch(), gorgonia.WithInfWatch())
+	if graph.Output != nil && slices.ContainsFunc(graph.Output.Graph().AllNodes(), isMaxPool) {
+		// Gorgonia's max-pool panics on NaN and -Inf, in a goroutine of its own.
+		return n.newGraphEngine(graph, gorgonia.WithNaNWatch(), gorgonia.WithInfWatch())
+	}
+	return n.newGraphEngine(graph)
 }
 
 type graphEngine struct {
@@ -54,7 +56,7 @@ type graphEngine struct {
 	// The memory behind the graph's inputs.
 	input, target, weights []float32
 	// What the machines read out of the graph.
-	output    gorgonia.Value
+	output    [1]gorgonia.Value
 	gradients []gorgonia.Value
 }
 
@@ -80,17 +82,12 @@ func (n *Network) newGraphEngine(graph Graph, options ...gorgonia.VMOpt) (engine
 		return nil, fmt.Errorf("graph: %w", err)
 	}
 
-	whole := graph.Output.Graph()
 	gradients, err := gorgonia.Grad(graph.Loss, graph.Weights...)
 	if err != nil {
 		return nil, fmt.Errorf("graph: gorgonia cannot differentiate the loss by every weight: %w", err)
 	}
-	var reads gorgonia.Nodes
-	for i, node := range gradients {
-		reads = append(reads, gorgonia.Read(node, &e.gradients[i]))
-	}
-	e.differentiate = gorgonia.NewTapeMachine(whole.ExactSubgraphRoots(reads...), options...)
-	e.predict = gorgonia.NewTapeMachine(whole.ExactSubgraphRoots(gorgonia.Read(graph.Output, &e.output)), options...)
+	e.differentiate = compile(gradients, e.gradients, options)
+	e.predict = compile(gorgonia.Nodes{graph.Output}, e.output[:], options)
 	return e, nil
 }
 
@@ -127,6 +124,8 @@ func checkNode(role string, node *gorgonia.Node, size int) error {
 	switch {
 	case node == nil:
 		return fmt.Errorf("%s is missing", role)
+	case node.IsScalar():
+		return fmt.Errorf("%s is a scalar; make it a vector of one value", role)
 	case node.Dtype() != tensor.Float32:
 		return fmt.Errorf("%s holds %v; build the graph in float32", role, node.Dtype())
 	case volume(node.Shape()...) != size:
@@ -152,7 +151,7 @@ func (e *graphEngine) Predict(features, outputs []float32) error {
 	if err := e.network.checkPredict(features, outputs); err != nil {
 		return err
 	}
-	return e.run(e.predict, features, outputs, &e.output)
+	return e.run(e.predict, features, outputs, e.output[:])
 }
 
 func (e *graphEngine) Gradient(features []float32, label float32, gradient []float32) error {
@@ -165,15 +164,11 @@ func (e *graphEngine) Gradient(features []float32, label float32, gradient []flo
 		clear(e.target)
 		e.target[int(label)] = 1
 	}
-	parts := make([]*gorgonia.Value, len(e.gradients))
-	for i := range parts {
-		parts[i] = &e.gradients[i]
-	}
-	return e.run(e.differentiate, features, gradient, parts...)
+	return e.run(e.differentiate, features, gradient, e.gradients)
 }
 
 // run evaluates a record and joins the parts that the machine reads into result.
-func (e *graphEngine) run(machine gorgonia.VM, features, result []float32, parts ...*gorgonia.Value) error {
+func (e *graphEngine) run(machine gorgonia.VM, features, result []float32, parts []gorgonia.Value) error {
 	if !e.hasWeights {
 		return errNoWeights
 	}
@@ -191,7 +186,7 @@ func (e *graphEngine) run(machine gorgonia.VM, features, result []float32, parts
 	}
 	joined := result[:0:len(result)]
 	for _, part := range parts {
-		switch data := (*part).Data().(type) {
+		switch data := part.Data().(type) {
 		case []float32:
 			joined = append(joined, data...)
 		case float32:

@@ -66,6 +66,20 @@ func TestGraphEngineKeepsNaNFromMaxPool(t *testing.T) {
 	}
 }
 
+// The slope of the sigmoid needs its output, which the loss must not overwrite
+// through a reshaped alias.
+func TestGraphOutputSurvivesUntilTheBackwardPass(t *testing.T) {
+	g := gorgonia.NewGraph()
+	x, w := newInput(g, "x", 2), newInput(g, "w", 1, 2)
+	graph := Graph{Input: x, Weights: []*gorgonia.Node{w}, Output: must(gorgonia.Sigmoid(must(gorgonia.Mul(w, x))))}
+	n := newNetwork(t, Spec{Input: []int{2}, Outputs: 1, Loss: SquaredError, Tensors: graph.Tensors()})
+	e, err := n.NewGraphEngine(graph)
+	check(t, err)
+	check(t, e.SetWeights([]float32{2, -1}))
+	_, gradient := evaluate(t, n, e, []float32{1, 2}, 1)
+	checkClose(t, "gradient", gradient, []float32{-0.25, -0.5}, 1e-6)
+}
+
 func TestGraphMustMatchTheNetwork(t *testing.T) {
 	n := gatedNetwork(t)
 	for want, damage := range map[string]func(*Graph){
@@ -73,6 +87,7 @@ func TestGraphMustMatchTheNetwork(t *testing.T) {
 		"Output has shape [2 2] but the model need": func(g *Graph) { g.Output = g.Weights[0] },
 		`the weight node named "b" is missing`:      func(g *Graph) { g.Weights[1] = nil },
 		"it has 3 weight nodes":                     func(g *Graph) { g.Weights = append(g.Weights, g.Input) },
+		"Output is a scalar":                        func(g *Graph) { g.Output = must(gorgonia.Sum(g.Output)) },
 		"Target is missing":                         func(g *Graph) { g.Loss = must(gorgonia.Sum(g.Output)) },
 		"Loss must be a scalar":                     func(g *Graph) { g.Target, g.Loss = g.Input, g.Output },
 		"cannot differentiate":                      func(g *Graph) { g.Output = must(gorgonia.Mul(g.Weights[0], g.Input)) },

@@ -9,7 +9,9 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -66,7 +68,7 @@ func decode(data []byte) (*Task, error) {
 	if len(data) > maxFileSize {
 		return nil, fmt.Errorf("the file is over %d MiB; check that it is the task file", maxFileSize>>20)
 	}
-	text, err := textfile.Decode(data)
+	text, err := toUTF8(data)
 	if err != nil {
 		return nil, err
 	}
@@ -76,10 +78,27 @@ func decode(data []byte) (*Task, error) {
 	if t.Version > Version {
 		return nil, t.checkVersion()
 	}
-	if err := cmp.Or(checkEntries(text), explain(err)); err != nil {
+	if err := cmp.Or(checkEntries(text), explain(err, text)); err != nil {
 		return nil, err
 	}
 	return t, nil
+}
+
+// Western text seldom has three accented letters in a row, and other scripts
+// mistaken for it nearly always do.
+var misreadScript = regexp.MustCompile(`[[:^ascii:]]{3}`)
+
+func toUTF8(data []byte) ([]byte, error) {
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return nil, err
+	}
+	if isUnicode := utf8.Valid(data) || bytes.IndexByte(data, 0) >= 0; !isUnicode {
+		if at := misreadScript.FindIndex(text); at != nil {
+			return nil, fmt.Errorf("line %d is in an unknown code page; save the file as UTF-8", 1+bytes.Count(text[:at[0]], []byte("\n")))
+		}
+	}
+	return text, nil
 }
 
 // checkEntries covers two gaps in the decoder. It takes Rounds for rounds,
@@ -116,7 +135,7 @@ func firstFault(entry *unstable.Node) (key *unstable.Node, cause string) {
 }
 
 // explain rewords the decoder's error in the terms of the file.
-func explain(err error) error {
+func explain(err error, text []byte) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		first := unknown.Errors[0]
 		line, _ := first.Position()
@@ -130,6 +149,9 @@ func explain(err error) error {
 	cause := strings.TrimPrefix(invalid.Error(), "toml: ")
 	if kind, depth := typeAt(invalid.Key()); depth > 0 && depth == len(invalid.Key()) && strings.HasPrefix(cause, "cannot ") {
 		cause = fmt.Sprintf("%s must be %s", strings.Join(invalid.Key(), "."), describe(kind))
+	}
+	if lines := bytes.Split(text, []byte("\n")); line <= len(lines) && bytes.ContainsAny(lines[line-1], "\u00a0“”‘’") {
+		cause += "; the line has a non-breaking space or curly quotes, so type it again with plain ones"
 	}
 	return fmt.Errorf("line %d: %s", line, cause)
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"reflect"
 	"strconv"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // Hash identifies the task's values, however its file is laid out. It is the
@@ -42,7 +44,8 @@ func appendCanonical(out, path []byte, value reflect.Value) []byte {
 func appendValue(out []byte, value reflect.Value) []byte {
 	switch {
 	case value.Kind() == reflect.String:
-		return fmt.Appendf(out, "%d:%s", value.Len(), value.String())
+		text := norm.NFC.String(value.String()) // editors differ in how they write accents
+		return append(append(strconv.AppendInt(out, int64(len(text)), 10), ':'), text...)
 	case value.Kind() == reflect.Bool:
 		return append(out, "true"...)
 	case value.CanInt():

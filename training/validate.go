@@ -182,7 +182,7 @@ func (t *Task) checkParties() error {
 }
 
 func isName(name string) bool {
-	hidden := func(char rune) bool { return !unicode.IsGraphic(char) }
+	hidden := func(char rune) bool { return !unicode.In(char, unicode.Join_Control) && !unicode.IsGraphic(char) }
 	return strings.TrimSpace(name) != "" && utf8.RuneCountInString(name) <= maxNameLength && !strings.ContainsFunc(name, hidden)
 }
 

@@ -3,7 +3,7 @@ package main
 import "testing"
 
 // The noise cannot be seeded, so the bar is far under what runs reach, and far
-// over the 50% of an untrained graph or of any linear classifier without a bias.
+// over the 50% that a linear classifier without a bias gets.
 func TestFederationTrainsTheGraph(t *testing.T) {
 	result, accuracy, err := train(t.Context())
 	if err != nil {

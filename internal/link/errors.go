@@ -18,7 +18,7 @@ func (r refusal) Unwrap() []error { return []error{r.error, ErrRefused} }
 func Refusal(why error) error { return refusal{why} }
 
 func isFramingError(err error) bool {
-	return errors.Is(err, transport.ErrFrameSize) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF)
+	return errors.Is(err, transport.ErrFrameSize) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 // Mismatch says whether err shows that the two ends were set up differently, so

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"sync"
 	"time"
@@ -161,6 +162,8 @@ func (l *Link) within(ctx context.Context, limit time.Duration, transfer func(co
 		return err
 	case errors.Is(err, context.DeadlineExceeded):
 		return refusal{fmt.Errorf("stalled: no progress in %v", limit)}
+	case errors.Is(err, io.EOF):
+		return refusal{errors.New("truncated: it closed its stream")}
 	case isFramingError(err):
 		return refusal{err}
 	default:

@@ -1,0 +1,127 @@
+package client_test
+
+import (
+	"crypto/sha256"
+	"sync"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"github.com/coinfold/coinfold/internal/link"
+	"github.com/coinfold/coinfold/internal/round"
+	"github.com/coinfold/coinfold/internal/setup"
+	"github.com/coinfold/coinfold/internal/testbed"
+	"github.com/coinfold/coinfold/internal/transport"
+	"github.com/coinfold/coinfold/internal/wire"
+	"github.com/coinfold/coinfold/mpc"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// mocks stand in for all the aggregators of one client, so that a test decides
+// what the client is told and sees all that it sends.
+type mocks struct {
+	*testbed.Federation
+	t        testing.TB
+	client   int
+	params   round.Params
+	locals   []link.Local
+	links    []*link.Link
+	received []chan wire.Message
+	serving  sync.WaitGroup
+
+	model    []byte
+	sequence uint64
+	last     wire.Attempt // of the client's last upload
+}
+
+func newMocks(t testing.TB, f *testbed.Federation, client int) *mocks {
+	m := &mocks{Federation: f, t: t, client: client}
+	for index, key := range f.AggregatorKeys {
+		place, err := setup.New(setup.Request{Role: setup.Aggregator, Task: f.Task, Key: key, StateDir: "unused", AllowInsecure: true})
+		testbed.Must(t, err)
+		endpoint, err := transport.NewEndpoint(f.TakeSocket(index), transport.Config{Key: key, Peers: []transport.Peer{place.Peer(round.Party{Index: client})}})
+		testbed.Must(t, err)
+		t.Cleanup(func() { _ = endpoint.Close() })
+		m.locals = append(m.locals, link.Local{Setup: place, Endpoint: endpoint})
+		m.params, m.model = place.Params, make([]byte, place.Sizes.Model)
+	}
+	t.Cleanup(m.serving.Wait)
+	return m
+}
+
+// accept waits for the client to connect to every mock, and returns what it tells the first.
+func (m *mocks) accept() *wire.Resume {
+	m.links, m.received = nil, nil
+	for _, local := range m.locals {
+		conn, err := local.Endpoint.Accept(m.t.Context())
+		testbed.Must(m.t, err)
+		accepted, err := local.Accept(m.t.Context(), conn, round.Party{Index: m.client})
+		testbed.Must(m.t, err)
+		received := make(chan wire.Message, 16)
+		m.serving.Go(func() {
+			defer close(received)
+			_ = accepted.Serve(m.t.Context(), func(message wire.Message) { received <- message })
+		})
+		m.links, m.received = append(m.links, accepted), append(m.received, received)
+	}
+	return expect[*wire.Resume](m)[0]
+}
+
+// announce opens a new attempt at every mock. change, if set, alters one's notice.
+func (m *mocks) announce(change func(aggregator int, notice *wire.Notice)) wire.Attempt {
+	m.sequence++
+	attempt := wire.Attempt{Session: wire.Session{1}, Number: m.sequence}
+	for index, to := range m.links {
+		notice := &wire.Notice{Sequence: m.sequence, Attempt: attempt, Model: sha256.Sum256(m.model), About: m.last}
+		if index == m.params.Host(m.client) {
+			notice.Body = m.model
+		}
+		if change != nil {
+			change(index, notice)
+		}
+		to.Send(notice)
+	}
+	return attempt
+}
+
+func allDropped(_ int, notice *wire.Notice) { notice.Dropped = true }
+
+// expect returns the next message at each mock, which must be an M.
+func expect[M wire.Message](m *mocks) (messages []M) {
+	m.t.Helper()
+	for _, received := range m.received {
+		select {
+		case message := <-received:
+			typed, ok := message.(M)
+			if !ok {
+				m.t.Fatalf("got %T, want %T", message, typed)
+			}
+			messages = append(messages, typed)
+		case <-time.After(time.Minute):
+			m.t.Fatal("the client sent nothing")
+		}
+	}
+	return messages
+}
+
+func (m *mocks) uploads() []*wire.Upload {
+	m.t.Helper()
+	uploads := expect[*wire.Upload](m)
+	m.last = uploads[0].Attempt
+	return uploads
+}
+
+// add returns the sum of some shares.
+func (m *mocks) add(uploads []*wire.Upload) []int64 {
+	sum := make([]uint64, m.params.Length)
+	for _, upload := range uploads {
+		if upload.Body != nil {
+			wire.AddPacked(sum, upload.Body, m.params.Bits)
+		} else {
+			mpc.Seed(upload.Seed).AddTo(sum)
+		}
+	}
+	return wire.Signed(sum, m.params.Bits)
+}
