@@ -8,6 +8,7 @@ import (
 
 	"github.com/coinfold/coinfold/internal/link"
 	"github.com/coinfold/coinfold/internal/round"
+	"github.com/coinfold/coinfold/internal/setup"
 	"github.com/coinfold/coinfold/internal/transport"
 	"github.com/coinfold/coinfold/internal/wire"
 	"github.com/coinfold/coinfold/noise"
@@ -39,7 +40,7 @@ func (s *server) dialFailed(index int, err error) {
 	case !link.Mismatch(err):
 		s.log.Debug("cannot connect", "error", err)
 	case s.machine.State().Attempt == 0:
-		s.failure = err
+		s.failure = setup.Wrong(err)
 	default:
 		s.refusals.party(s.setup.Name(round.Party{Aggregator: true, Index: index}), err.Error())
 	}

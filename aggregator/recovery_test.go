@@ -97,11 +97,10 @@ func TestInvariant4RestoringEveryLedgerGivesNoBudgetBackWhileAClientRemembers(t 
 	}
 	r.startAggregators()
 	r.startClients()
-	r.finish()
+	charged := r.finish().ReleasesCharged
 	r.Log.Await(t, "remembers more releases", "peer=client-0")
-	r.Log.Await(t, "at=client-0", "declined to upload")
-	if releases := len(r.rounds[0]); releases != 6 || r.clients[0].Result().Uploads != 6 {
-		t.Errorf("%d releases in all, for a budget of 6", releases)
+	if releases := len(r.rounds[0]); releases != 6 || charged != 6 || r.clients[0].Result().Uploads != 6 {
+		t.Errorf("%d releases in all, charged as %d, for a budget of 6", releases, charged)
 	}
 }
 

@@ -178,7 +178,7 @@ func (m *member) dialFailed(index int, err error) {
 	case !link.Mismatch(err):
 		m.log.Debug("cannot connect", "error", err)
 	case !m.met[index]:
-		m.failure = err
+		m.failure = setup.Wrong(err)
 	default:
 		m.log.Warn("cannot connect", "error", err)
 	}

@@ -34,7 +34,7 @@ type Task struct {
 	Protocol    Protocol       `toml:"protocol"`
 	Model       Model          `toml:"model"`
 	Data        dataset.Schema `toml:"data" comment:"What a record is."`
-	Aggregators []Aggregator   `toml:"aggregators" comment:"The first aggregator leads. A key is what keygen printed."`
+	Aggregators []Aggregator   `toml:"aggregators" comment:"A key is what keygen printed."`
 	Clients     []Client       `toml:"clients" comment:"records is a public weight: roughly how many records the client holds."`
 
 	// Dir is the folder that Model.Weights is relative to. [Load] sets it.
@@ -117,7 +117,7 @@ type Model struct {
 	WeightsSHA256 string `toml:"weights_sha256,omitempty"`
 }
 
-// Aggregator is one server. The first in a task leads.
+// Aggregator is one server.
 type Aggregator struct {
 	Name string `toml:"name"`
 	// Address is the UDP host:port that the others dial.

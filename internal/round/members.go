@@ -17,7 +17,7 @@ func (a *Aggregator) ClientUp(client int, resume *wire.Resume) {
 	a.clients[client] = member{connected: true, pending: resume.Pending}
 	if receipt := resume.Receipt; receipt.Charged > a.state.Charged {
 		if validReceipt(a.config.Key, a.config.Task, receipt) {
-			a.raise(Party{false, client}, receipt.Charged)
+			a.raise(Party{false, client}, a.mostCharged(resume))
 			a.newEpoch()
 		} else {
 			a.refuse(Party{false, client}, "its receipt for %d releases was not signed here", receipt.Charged)
@@ -27,6 +27,15 @@ func (a *Aggregator) ClientUp(client int, resume *wire.Resume) {
 	a.answer(client, resume.Pending, wire.Skipped, wire.UploadID{})
 	a.notify(client, true)
 	a.advance()
+}
+
+// mostCharged is what a ledger that has lost its count must assume. A receipt
+// predates the upload that followed it, and that upload may have been released.
+func (a *Aggregator) mostCharged(resume *wire.Resume) int {
+	if resume.Pending == (wire.Attempt{}) {
+		return resume.Receipt.Charged
+	}
+	return min(resume.Receipt.Charged+1, a.config.Budget)
 }
 
 // ClientDown reports that the link to a client is gone. Its upload, if whole, stands.
