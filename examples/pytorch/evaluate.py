@@ -19,7 +19,7 @@ def main() -> None:
     module = MnistCNN()
     module.load_state_dict(coinfold_torch.load_weights(arguments.model))
     images, labels = read_digits(arguments.data).tensors
-    inputs = (images[:, None] / 255 - 0.1307) / 0.3081  # the preset's normalisation
+    inputs = (images.reshape(-1, 1, 28, 28) / 255 - 0.1307) / 0.3081  # the preset's normalisation
     with torch.no_grad():
         predicted = torch.cat([module(chunk).argmax(1) for chunk in torch.split(inputs, 500)])
     print(json.dumps({"accuracy": int((predicted == labels).sum()) / len(labels)}))
