@@ -15,6 +15,9 @@ linters:
         - fmt.Fprint
         - fmt.Fprintf
         - fmt.Fprintln
+    staticcheck:
+      # The defaults, less QF1008: status.Spent.String() says more than status.String().
+      checks: [all, -ST1000, -ST1003, -ST1016, -ST1020, -ST1021, -ST1022, -QF1008]
 formatters:
   enable:
     - gofmt

@@ -56,7 +56,8 @@ func (s exactSource) geometric(t float64) int64 {
 // laplacePart returns a value such that the sum of the given number of them is a discrete Laplace of scale t:
 // the difference of two Pólya variables.
 func (s exactSource) laplacePart(t float64, parts int) int64 {
-	return s.polya(t, parts) - s.polya(t, parts)
+	up, down := s.polya(t, parts), s.polya(t, parts)
+	return up - down
 }
 
 // polya returns one of several independent parts that sum to a geometric variable. In a uniform permutation of

@@ -19,7 +19,7 @@ type grammar struct {
 	Bench struct {
 		One       benchCommand     `cmd:"" default:"withargs" help:"Measure one sampler (the default of bench)."`
 		Precision precisionCommand `cmd:"" help:"Compare the samplers' cost as the precision grows."`
-		Parties   partiesCommand   `cmd:"" set:"rtt=100ms" set:"mbits=1000" help:"Compare their cost as the parties grow, on loopback and on a slow path."`
+		Parties   partiesCommand   `cmd:"" set:"rtt=100ms" set:"mbits=1000" help:"Compare their cost as the parties grow, on loopback and on a slow path."` //nolint:staticcheck // kong reads repeated tags
 	} `cmd:"" help:"Measure time, bytes, oblivious transfers and rounds."`
 	Fit fitCommand `cmd:"" help:"Test the samples' distribution and show which grid points they reach."`
 }
