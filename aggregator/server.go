@@ -100,11 +100,20 @@ func (s *server) loop(ctx context.Context) error {
 			if s.result != nil {
 				return nil // only the lingering is cut short
 			}
-			return ctx.Err()
+			return s.interrupted(ctx)
 		}
 		s.progress.elapse(s.progress.phase)
 		handle()
 	}
+}
+
+func (s *server) interrupted(ctx context.Context) error {
+	if s.machine.Stop(); s.machine.Take().Save {
+		if err := s.store.save(s.machine.State()); err != nil {
+			return errors.Join(ctx.Err(), err)
+		}
+	}
+	return ctx.Err()
 }
 
 // post hands an event to the loop, unless the server is stopping.

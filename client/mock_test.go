@@ -86,7 +86,7 @@ func (m *mocks) announce(change func(aggregator int, notice *wire.Notice)) wire.
 	return attempt
 }
 
-func allDropped(_ int, notice *wire.Notice) { notice.Dropped = true }
+func allDropped(_ int, notice *wire.Notice) { notice.Dropped, notice.Witnessed = true, true }
 
 // expect returns the next message at each mock, which must be an M.
 func expect[M wire.Message](m *mocks) (messages []M) {

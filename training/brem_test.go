@@ -79,6 +79,10 @@ func TestInvariant9BREMChargesEachReleaseItsTrueSensitivity(t *testing.T) {
 	if ratio < 0.99 {
 		t.Errorf("the last release moves by only %v of what it is charged", ratio)
 	}
+	costliest := must(privacy.GaussianEpsilon(math.Sqrt(plan.unsampled[60]-plan.unsampled[59]), plan.delta))
+	if one := plan.unamplified(1); one < costliest {
+		t.Errorf("one release is charged ε = %v, and the last costs %v", one, costliest)
+	}
 }
 
 func TestBREMReportsBothFigures(t *testing.T) {

@@ -22,7 +22,7 @@ type budget struct {
 	insecure   []string
 	// sampled accounts with amplification by sampling. It is nil without noise.
 	sampled *privacy.Accountant
-	// unsampled, for dp-brem, holds μ² after 0, 1, 2, ... releases.
+	// unsampled, for dp-brem, holds μ² of the first 0, 1, 2, ... releases.
 	unsampled []float64
 }
 
@@ -168,7 +168,9 @@ func (b *budget) unamplified(releases int) float64 {
 	if releases >= len(b.unsampled) {
 		return math.Inf(1)
 	}
-	epsilon, err := privacy.GaussianEpsilon(math.Sqrt(b.unsampled[max(releases, 0)]), b.delta)
+	// Later releases cost more, and a client that missed rounds may have been in just those.
+	last := len(b.unsampled) - 1
+	epsilon, err := privacy.GaussianEpsilon(math.Sqrt(b.unsampled[last]-b.unsampled[last-max(releases, 0)]), b.delta)
 	if err != nil {
 		return math.Inf(1)
 	}

@@ -110,6 +110,13 @@ func (a *Aggregator) PeerDown(index int) {
 	a.leaveSession()
 }
 
+// Stop reports that the process is about to end. Its effects let the next run
+// confirm that the open attempt was dropped, which a crash of every aggregator forgets.
+func (a *Aggregator) Stop() {
+	a.leaveSession()
+	a.effects.Save = a.effects.Save || len(a.state.Opened) > 0
+}
+
 // FromPeer reports a message from an aggregator.
 func (a *Aggregator) FromPeer(index int, message wire.Message) {
 	switch m := message.(type) {

@@ -47,8 +47,17 @@ func (a *Aggregator) openAttempt() {
 	a.notifyAll()
 }
 
+// endAttempt asks for no save: one comes before any client hears of it.
+func (a *Aggregator) endAttempt() {
+	if a.attempt.id != (wire.Attempt{}) {
+		a.state.end()
+	}
+	a.attempt = attempt{}
+}
+
 func (a *Aggregator) finish() {
-	a.phase, a.attempt, a.state.Finished = Finished, attempt{}, true
+	a.endAttempt()
+	a.phase, a.state.Finished = Finished, true
 	a.session.order, a.session.noise = NoiseOrder{}, nil
 	a.effects.Err = a.setCheckpoint(a.state.Checkpoint)
 	a.broadcast(&wire.Done{})

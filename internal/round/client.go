@@ -222,7 +222,9 @@ func (c *Client) settle() bool {
 	if slices.ContainsFunc(c.notices, func(n *wire.Notice) bool { return n.About != c.state.Last }) {
 		return false
 	}
-	if !slices.ContainsFunc(c.notices, func(n *wire.Notice) bool { return !n.Dropped }) {
+	// A release needs every aggregator's share, so one witness is enough.
+	allDropped := !slices.ContainsFunc(c.notices, func(n *wire.Notice) bool { return !n.Dropped })
+	if allDropped && slices.ContainsFunc(c.notices, func(n *wire.Notice) bool { return n.Witnessed }) {
 		c.state.Counted--
 	}
 	c.state.Pending = false

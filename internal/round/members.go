@@ -116,7 +116,9 @@ func (a *Aggregator) notify(client int, withModel bool) {
 		Model:    a.modelHash,
 		Receipt:  a.receipt,
 		About:    member.pending,
-		Dropped:  member.pending != a.attempt.id && a.state.dropped(client, member.pending),
+	}
+	if member.pending != a.attempt.id {
+		notice.Dropped, notice.Witnessed = a.state.verdict(client, member.pending)
 	}
 	if withModel && a.hosts(client) {
 		notice.Body = a.model

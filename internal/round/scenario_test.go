@@ -52,6 +52,29 @@ func TestACrashInTheMiddleOfARelease(t *testing.T) {
 	}
 }
 
+// The ledgers then say that the attempt was opened and never charged, just as after a crash.
+func TestInvariant4RestoringSnapshotsFromWithinAnAttemptRefundsNoUpload(t *testing.T) {
+	for seed := range uint64(20) {
+		w := newWorld(t, seed, round.Params{Aggregators: 2, Clients: 1, MinClients: 1, Budget: 3})
+		w.referee.forgetful = true
+		a, b, client := w.aggregators[0], w.aggregators[1], w.clients[0]
+		w.stepUntil(func() bool { return client.job != nil })
+		snapshots := []round.State{cloneState(a.disk), cloneState(b.disk)}
+		if !w.stepUntil(func() bool { return w.referee.opened == 1 }) {
+			t.Fatal("nothing was released")
+		}
+		w.crash(client)
+		for i, n := range w.aggregators {
+			w.crash(n)
+			n.disk = snapshots[i]
+		}
+		w.settle()
+		if w.referee.opened != 3 {
+			t.Errorf("%d releases on a budget of 3", w.referee.opened)
+		}
+	}
+}
+
 // Every message in flight is delivered at once, so a wave is one trip across the network.
 func TestARoundWithNoiseReadyTakesFourOneWayTrips(t *testing.T) {
 	for _, params := range []round.Params{{Aggregators: 2, Clients: 1}, {Aggregators: 4, Clients: 9}} {

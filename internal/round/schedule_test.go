@@ -3,10 +3,12 @@ package round_test
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"slices"
 	"testing"
 
 	"github.com/coinfold/coinfold/internal/round"
+	"github.com/coinfold/coinfold/internal/wire"
 )
 
 // moves lists all that a healthy world could do next, short of a timer expiring.
@@ -204,7 +206,19 @@ func (total tally) requireOutcomes(t *testing.T, kinds ...round.OutcomeKind) {
 }
 
 func spentExactlyTheBudget(w *world) {
-	w.referee.require(w.aggregators[0].disk.Charged == w.params.Budget, "the whole budget is used")
+	w.referee.require(w.aggregators[0].disk.Charged == w.params.Budget || w.unwitnessed(), "the whole budget is used")
+	w.referee.require(w.referee.declined == 0 || w.unwitnessed(), "no client loses budget to an upload that was dropped")
+}
+
+// unwitnessed says whether every aggregator crashed in the same attempt.
+func (w *world) unwitnessed() bool {
+	sawEnd := map[wire.Session]bool{}
+	for _, n := range w.aggregators {
+		for _, opening := range n.disk.Opened {
+			sawEnd[opening.Session] = sawEnd[opening.Session] || opening.Ended
+		}
+	}
+	return slices.Contains(slices.Collect(maps.Values(sawEnd)), false)
 }
 
 func TestInvariant4OneNoiseVectorOneReleaseUnderCrashesLossesDelaysAndDuplicates(t *testing.T) {
@@ -213,9 +227,8 @@ func TestInvariant4OneNoiseVectorOneReleaseUnderCrashesLossesDelaysAndDuplicates
 	if total.resent == 0 {
 		t.Error("no schedule resent a stored share")
 	}
-	if total.declined+total.outcomes[round.Adopted] > 0 {
-		t.Errorf("with every ledger intact, clients declined %d attempts and aggregators needed %d checkpoints",
-			total.declined, total.outcomes[round.Adopted])
+	if adopted := total.outcomes[round.Adopted]; adopted > 0 {
+		t.Errorf("with every ledger intact, aggregators needed %d checkpoints", adopted)
 	}
 }
 
@@ -242,12 +255,14 @@ func TestInvariant4WipingEveryServerCannotSpendAClientsBudgetTwice(t *testing.T)
 		backUp := w.random.IntN(3) == 0
 		for _, n := range w.aggregators {
 			if backUp {
-				w.crash(n)
-				n.backups = append(n.backups, cloneState(n.disk))
+				n.backups = append(n.backups, cloneState(n.disk)) // a snapshot of a running server
 			} else {
 				w.rollBack(n)
 			}
 		}
 	}, func(*world) {})
 	total.requireOutcomes(t, round.Raised, round.Starved)
+	if total.declined == 0 {
+		t.Error("no client had to decline")
+	}
 }

@@ -56,7 +56,8 @@ func (a *Aggregator) inSession(id wire.Session) bool {
 }
 
 func (a *Aggregator) leaveSession() {
-	a.phase, a.session, a.attempt = Connecting, session{}, attempt{}
+	a.endAttempt()
+	a.phase, a.session = Connecting, session{}
 }
 
 // failSession leaves the session now and asks for another after a pause, unless

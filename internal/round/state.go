@@ -21,7 +21,7 @@ type State struct {
 	Rounds      int
 	Finished    bool
 	// Opened holds the last attempt opened in each recent session.
-	Opened []wire.Attempt
+	Opened []Opening
 	// Included holds, for each client, the last charged attempt with its upload.
 	Included []uint64
 	// Charge is the last charge, for as long as its share may be needed.
@@ -29,6 +29,14 @@ type State struct {
 
 	Share      []byte `json:"-"` // the outgoing share of Charge
 	Checkpoint []byte `json:"-"`
+}
+
+// An Opening is the last attempt opened in a session.
+type Opening struct {
+	wire.Attempt
+	// Ended says that the aggregator saw it end. Without that, the ledger may be a
+	// backup from while the attempt was open, and know nothing of its release.
+	Ended bool
 }
 
 // A Charge is one release paid for.
@@ -67,17 +75,23 @@ func (s *State) unapplied() bool { return s.Charge != nil && !s.Charge.Applied }
 func (s *State) open(session wire.Session) wire.Attempt {
 	s.Attempt++
 	attempt := wire.Attempt{Session: session, Number: s.Attempt}
-	earlier := slices.DeleteFunc(s.Opened, func(a wire.Attempt) bool { return a.Session == session })
-	s.Opened = append(earlier[max(0, len(earlier)+1-sessionsKept):], attempt)
+	earlier := slices.DeleteFunc(s.Opened, func(o Opening) bool { return o.Session == session })
+	s.Opened = append(earlier[max(0, len(earlier)+1-sessionsKept):], Opening{Attempt: attempt})
 	return attempt
 }
 
-// dropped says whether this ledger proves that a client's upload to a closed
-// attempt was not charged. A ledger that has forgotten the attempt proves nothing.
-func (s *State) dropped(client int, attempt wire.Attempt) bool {
-	return s.Included[client] < attempt.Number && slices.ContainsFunc(s.Opened, func(last wire.Attempt) bool {
-		return last.Session == attempt.Session && last.Number >= attempt.Number
-	})
+// end records that the attempt opened last is over.
+func (s *State) end() { s.Opened[len(s.Opened)-1].Ended = true }
+
+// verdict says whether this ledger opened an attempt and has no charge for a
+// client's upload to it, and if so whether it also saw that attempt end.
+func (s *State) verdict(client int, attempt wire.Attempt) (dropped, witnessed bool) {
+	for _, last := range s.Opened {
+		if last.Session == attempt.Session && last.Number >= attempt.Number && s.Included[client] < attempt.Number {
+			return true, last.Ended || last.Number > attempt.Number
+		}
+	}
+	return false, false
 }
 
 // An aggregator's key outlives its ledger, so it can believe its own receipts,

@@ -28,16 +28,20 @@ func TestALedgerConfirmsOnlyTheDropsThatItRemembers(t *testing.T) {
 	if err := state.charge(Charge{Attempt: first.Number, Cohort: []int{0}}, nil, 1); err != nil {
 		t.Fatal(err)
 	}
-	if state.dropped(0, first) || !state.dropped(1, first) {
+	dropped := func(client int, attempt wire.Attempt) bool {
+		dropped, _ := state.verdict(client, attempt)
+		return dropped
+	}
+	if dropped(0, first) || !dropped(1, first) {
 		t.Error("the verdicts do not follow the cohort")
 	}
-	if state.dropped(1, wire.Attempt{Number: first.Number + 1}) || state.dropped(1, wire.Attempt{Session: wire.Session{9}, Number: 1}) {
+	if dropped(1, wire.Attempt{Number: first.Number + 1}) || dropped(1, wire.Attempt{Session: wire.Session{9}, Number: 1}) {
 		t.Error("it confirms an attempt that it never opened")
 	}
 	for session := range byte(sessionsKept) {
 		state.open(wire.Session{1, session})
 	}
-	if state.dropped(1, first) || len(state.Opened) != sessionsKept {
+	if dropped(1, first) || len(state.Opened) != sessionsKept {
 		t.Errorf("it keeps %d sessions", len(state.Opened))
 	}
 }

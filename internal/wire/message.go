@@ -58,15 +58,16 @@ type Resume struct {
 
 // Notice tells a client of an open attempt, or of the final model.
 type Notice struct {
-	Sequence uint64
-	Attempt  Attempt // zero when Finished
-	Finished bool
-	Rounds   int
-	Model    Hash
-	Receipt  Receipt
-	About    Attempt // the client's last upload
-	Dropped  bool    // that upload is in no release and never will be
-	Body     []byte  // the model; only the client's host sends it
+	Sequence  uint64
+	Attempt   Attempt // zero when Finished
+	Finished  bool
+	Rounds    int
+	Model     Hash
+	Receipt   Receipt
+	About     Attempt // the client's last upload
+	Dropped   bool    // the sender has not charged that upload and never will
+	Witnessed bool    // and it saw that attempt end, which a restored backup may not have
+	Body      []byte  // the model; only the client's host sends it
 }
 
 // Upload is one share of a client's update: a vector for its host, a seed for
@@ -163,6 +164,7 @@ func (m *Notice) fields(c *codec) {
 	m.Receipt.fields(c)
 	m.About.fields(c)
 	c.flag(&m.Dropped)
+	c.flag(&m.Witnessed)
 	if m.Finished {
 		c.optionalBody(&m.Body, c.sizes.FinalModel)
 	} else {

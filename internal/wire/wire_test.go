@@ -23,7 +23,7 @@ func samples() []Message {
 		&Hello{hash, true, 10},
 		&Heartbeat{},
 		&Resume{attempt, receipt},
-		&Notice{11, attempt, true, 12, hash, receipt, Attempt{Session{13}, 14}, true, body(sizes.FinalModel)},
+		&Notice{11, attempt, true, 12, hash, receipt, Attempt{Session{13}, 14}, true, true, body(sizes.FinalModel)},
 		&Notice{Body: body(sizes.Model)},
 		&Notice{},
 		&Upload{attempt, UploadID{15}, [32]byte{16}, body(sizes.Vector)},
