@@ -137,6 +137,7 @@ func TestBadInputIsRefusedByNameAndTheRoundGoesOn(t *testing.T) {
 
 	// Aggregator 1 holds the first of the repeated uploads, and aggregator 0 now gets another.
 	r.clients[1] = r.Client(1, testbed.NewSource(1))
+	r.Log.Await(t, "at=client-1", "msg=uploaded") // before client 2 closes the attempt at aggregator 1
 	r.clients[2] = r.Client(2, testbed.NewSource(2))
 	r.finish()
 	r.wantCohorts([]int{0, 2})
