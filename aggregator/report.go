@@ -1,7 +1,6 @@
 package aggregator
 
 import (
-	"context"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -68,7 +67,7 @@ func (p *progress) elapse(phase round.Phase) {
 }
 
 // report tells the log, the monitor and OnRound of effects that have been carried out.
-func (s *server) report(ctx context.Context, effects round.Effects) {
+func (s *server) report(effects round.Effects) {
 	for _, refusal := range effects.Refusals {
 		s.refusals.party(s.setup.Name(refusal.Party), refusal.Reason)
 	}
@@ -91,10 +90,7 @@ func (s *server) report(ctx context.Context, effects round.Effects) {
 		s.publishStatus()
 	}
 	for _, release := range released {
-		select {
-		case s.rounds <- release:
-		case <-ctx.Done():
-		}
+		s.rounds <- release // even while stopping: OnRound sees every saved round
 	}
 }
 
@@ -193,12 +189,12 @@ type published struct {
 	times   PhaseTimes
 }
 
-func (s *server) startPublisher(ctx context.Context) {
+func (s *server) startPublisher() {
 	s.rounds = make(chan published, roundQueue)
 	s.goroutines.Go(func() {
 		defer close(s.progress.published)
 		for next := range s.rounds {
-			if s.config.OnRound != nil && ctx.Err() == nil {
+			if s.config.OnRound != nil {
 				s.callOnRound(next.outcome, next.times)
 			}
 		}

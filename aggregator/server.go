@@ -53,7 +53,7 @@ func (s *server) run(caller context.Context) (Result, error) {
 	s.log.Info("serving", "name", s.setup.Owner.Name, "address", s.local.Endpoint.Addr().String(),
 		"rounds", s.machine.State().Rounds, "releases_charged", s.machine.State().Charged)
 	s.progress.start()
-	s.startPublisher(ctx)
+	s.startPublisher()
 	s.startNetwork(ctx)
 
 	err := s.loop(ctx)
@@ -145,7 +145,7 @@ func (s *server) flush(ctx context.Context) error {
 		}
 		s.timers[timer.Kind] = time.AfterFunc(timer.After, func() { s.post(ctx, func() { s.machine.Expire(timer) }) })
 	}
-	s.report(ctx, effects)
+	s.report(effects)
 	if s.machine.Phase() == round.Finished && (s.result == nil || effects.Save) {
 		return s.finish()
 	}
