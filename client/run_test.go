@@ -152,7 +152,9 @@ func TestInvariant4AClientCountsEveryUploadThatNotAllConfirmDropped(t *testing.T
 	m.accept()
 	upload(nil, 1)
 	upload(allDropped, 1)
-	upload(func(aggregator int, n *wire.Notice) { n.Dropped, n.Witnessed, n.Receipt.Charged = aggregator != 2, true, 1 }, 2)
+	upload(func(aggregator int, n *wire.Notice) {
+		n.Dropped, n.Witnessed, n.Receipt.Charged = aggregator != 2, true, 1
+	}, 2)
 
 	// The mocks say throughout that no round has been done, as wiped servers would.
 	process.Stop()
