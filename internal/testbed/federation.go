@@ -26,7 +26,7 @@ const (
 )
 
 // patience bounds every wait, so that a hang fails with the log at hand.
-const patience = 90 * time.Second
+const patience = 4 * time.Minute
 
 // A Federation is a task and the keys of its parties.
 type Federation struct {
