@@ -1,12 +1,11 @@
 package aggregator
 
 import (
-	"fmt"
 	"log/slog"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/internal/round"
 )
 
@@ -136,11 +135,7 @@ func (s *server) names(parties []round.Party) []string {
 }
 
 func (s *server) list(parties []round.Party) string {
-	text := strings.Join(s.names(parties[:min(len(parties), namesLogged)]), ", ")
-	if len(parties) > namesLogged {
-		text += fmt.Sprintf(" and %d more", len(parties)-namesLogged)
-	}
-	return text
+	return display.Some(s.names(parties), namesLogged)
 }
 
 func (s *server) tick() {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/noise"
 	"github.com/coinfold/coinfold/privacy"
 )
@@ -40,7 +41,7 @@ func newBudget(t *Task, parameters int) (*budget, error) {
 	}
 	if spent := b.nominal(t.Training.Rounds); b.sampled != nil && spent > t.Privacy.Epsilon {
 		return nil, fmt.Errorf("privacy.noise_multiplier %v spends epsilon %s in %d rounds, over the budget of %v; %s",
-			t.Privacy.NoiseMultiplier, roundUp(spent), t.Training.Rounds, t.Privacy.Epsilon, t.suggestMultiplier())
+			t.Privacy.NoiseMultiplier, display.Epsilon(&spent), t.Training.Rounds, t.Privacy.Epsilon, t.suggestMultiplier())
 	}
 	return b, nil
 }

@@ -2,8 +2,9 @@ package training
 
 import (
 	"math"
-	"strconv"
 	"strings"
+
+	"github.com/coinfold/coinfold/internal/display"
 )
 
 // Spent is the privacy that releases have used, at the task's δ. Embed it in
@@ -19,21 +20,14 @@ type Spent struct {
 
 // String returns ε rounded up, or "none", and what qualifies it.
 func (s Spent) String() string {
-	text := "none"
-	if s.Epsilon != nil {
-		text = roundUp(*s.Epsilon)
-	}
+	text := display.Epsilon(s.Epsilon)
 	if s.AssumingAmplification != nil {
-		text += " (" + roundUp(*s.AssumingAmplification) + " assuming amplification)"
+		text += " (" + display.Epsilon(s.AssumingAmplification) + " assuming amplification)"
 	}
 	if s.Assumption != "" {
 		text += ", " + s.Assumption
 	}
 	return text
-}
-
-func roundUp(epsilon float64) string {
-	return strconv.FormatFloat(math.Ceil(epsilon*1000)/1000, 'f', 3, 64)
 }
 
 // Spent returns the privacy used by that many releases. It never falls as

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/privacy"
 )
 
@@ -43,5 +44,5 @@ func (c *budgetCommand) Run(out *cli.Output) (err error) {
 		SampleRate      float64 `json:"sample_rate"`
 		Rounds          int     `json:"rounds"`
 	}{epsilon, mechanism.NoiseMultiplier, c.Delta, c.SampleRate, c.Rounds},
-		cli.Table("epsilon", cli.Epsilon(&epsilon), "noise multiplier", fmt.Sprint(mechanism.NoiseMultiplier)))
+		cli.Table("epsilon", display.Epsilon(&epsilon), "noise multiplier", fmt.Sprint(mechanism.NoiseMultiplier)))
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/coinfold/coinfold/aggregator"
 	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/internal/watch"
 )
 
@@ -32,7 +33,7 @@ func (c *statusCommand) Run(out *cli.Output) error {
 	rows := []string{
 		"aggregator", status.Name, "state", phase, "rounds", fmt.Sprint(status.Rounds),
 		"releases charged", fmt.Sprintf("%d of %d", status.ReleasesCharged, status.ReleasesAllowed),
-		"epsilon", status.Spent.String(), "epsilon budget", cli.Epsilon(status.EpsilonBudget),
+		"epsilon", status.Spent.String(), "epsilon budget", display.Epsilon(status.EpsilonBudget),
 	}
 	if status.Running {
 		rows = append(rows, "connected", fmt.Sprintf("%d of %d aggregators, %d of %d clients",

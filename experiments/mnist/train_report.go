@@ -12,6 +12,7 @@ import (
 	"github.com/coinfold/coinfold/experiments/internal/memory"
 	"github.com/coinfold/coinfold/experiments/internal/report"
 	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -107,7 +108,7 @@ func trainTable(rounds []trainRound, simulated bool) *report.Table {
 		if round.test != nil {
 			accuracy, loss = report.Number(round.test.Accuracy), report.Number(round.test.Loss)
 		}
-		table.Add(strconv.Itoa(round.number), accuracy, loss, cli.Epsilon(round.spent.Epsilon),
+		table.Add(strconv.Itoa(round.number), accuracy, loss, display.Epsilon(round.spent.Epsilon),
 			fmt.Sprintf("%.2f", round.elapsed.Seconds()), strconv.FormatBool(simulated))
 	}
 	return table

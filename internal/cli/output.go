@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"strconv"
 	"strings"
 )
 
@@ -43,18 +42,4 @@ func Table(labelsAndValues ...string) string {
 		fmt.Fprintf(&text, "%-*s  %s\n", width, labelsAndValues[i], labelsAndValues[i+1])
 	}
 	return text.String()
-}
-
-// Epsilon formats a privacy loss to three decimals, rounding up so that the text
-// is still an upper bound. It is "none" for nil, where there is no guarantee.
-func Epsilon(epsilon *float64) string {
-	if epsilon == nil {
-		return "none"
-	}
-	const decimals, step = 3, 1e-3
-	text := strconv.FormatFloat(*epsilon, 'f', decimals, 64)
-	if shown, _ := strconv.ParseFloat(text, 64); shown < *epsilon {
-		text = strconv.FormatFloat(shown+step, 'f', decimals, 64)
-	}
-	return text
 }

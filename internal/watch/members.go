@@ -1,10 +1,8 @@
 package watch
 
 import (
-	"fmt"
-	"strings"
-
 	"github.com/coinfold/coinfold/aggregator"
+	"github.com/coinfold/coinfold/internal/display"
 )
 
 // Connected counts the members that are connected.
@@ -18,11 +16,5 @@ func Connected(members []aggregator.Member) int {
 	return count
 }
 
-// Some lists the first few names and counts the rest.
-func Some(names []string) string {
-	const shown = 5
-	if len(names) <= shown {
-		return strings.Join(names, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
-}
+// Some lists as many names as fit a line, and counts the rest.
+func Some(names []string) string { return display.Some(names, 5) }

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/aggregator"
-	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 )
 
 //go:embed assets
@@ -24,7 +24,7 @@ var pageSource string
 var page = template.Must(template.New("page").Funcs(template.FuncMap{
 	"connected": Connected,
 	"some":      Some,
-	"epsilon":   cli.Epsilon,
+	"epsilon":   display.Epsilon,
 	"duration":  formatDuration,
 	"megabytes": func(bytes int64) string { return fmt.Sprintf("%.1f MB", float64(bytes)/1e6) },
 }).Parse(pageSource))

@@ -8,7 +8,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/coinfold/coinfold/experiments/internal/report"
-	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 )
 
 // A Point is a result at one value of the setting that a sweep varies.
@@ -42,12 +42,12 @@ func (r Result) Cells(settings ...string) []string {
 	} {
 		cells = append(cells, report.Number(value))
 	}
-	return append(cells, cli.Epsilon(r.Epsilon), r.EpsilonAssumption)
+	return append(cells, display.Epsilon(r.Epsilon), r.EpsilonAssumption)
 }
 
 // Facts lists the result for a reader.
 func (r Result) Facts() []report.Fact {
-	guarantee := cli.Epsilon(r.Epsilon)
+	guarantee := display.Epsilon(r.Epsilon)
 	if r.EpsilonAssumption != "" {
 		guarantee += ", if " + r.EpsilonAssumption
 	}
@@ -58,7 +58,7 @@ func (r Result) Facts() []report.Fact {
 		{Name: "likelihood ratio", Value: r.LikelihoodRatio().Percent()},
 		{Name: "baseline", Value: fmt.Sprintf("%s; %.1f%% in theory", r.Baseline().Percent(), 100*r.AnalyticSuccess)},
 		{Name: "audited ε", Value: fmt.Sprintf("at least %.2f by the paper's attack, %.2f by likelihood ratio", r.AuditEpsilon, r.LikelihoodRatioAuditEpsilon)},
-		{Name: "claimed ε", Value: fmt.Sprintf("%s at δ = %g, for correct noise of this scale", cli.Epsilon(&r.ClaimedEpsilon), r.Delta)},
+		{Name: "claimed ε", Value: fmt.Sprintf("%s at δ = %g, for correct noise of this scale", display.Epsilon(&r.ClaimedEpsilon), r.Delta)},
 		{Name: "guaranteed ε", Value: guarantee},
 	}
 }
