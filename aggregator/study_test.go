@@ -9,7 +9,7 @@ import (
 
 	"github.com/coinfold/coinfold/aggregator"
 	"github.com/coinfold/coinfold/dataset"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/internal/testbed"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/study"
@@ -43,7 +43,7 @@ func prepareStudyOf(t *testing.T, aggregators, rounds int, protections training.
 	r.Task = task
 	var sources []training.Source
 	for client := range task.Clients {
-		random := prg.FromSeed(uint64(client), "table")
+		random := seeded.Stream(uint64(client), "table")
 		var inputs, labels []float32
 		for range tableRecords {
 			x := 40 + 20*random.Float64()

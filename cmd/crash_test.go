@@ -8,12 +8,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 func TestKillingAnyPartyLosesNoRoundAndNoEpsilon(t *testing.T) {
 	f := newFederation(t)
-	random := prg.FromSeed(1, "kills")
+	random := seeded.Stream(1, "kills")
 	victims := [][]string{{"north"}, {"clinic"}, {"south"}, everyone, {"ward", "north"}, aggregators, clients}
 	if testing.Short() {
 		victims = victims[:2]

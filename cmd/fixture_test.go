@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/coinfold/coinfold/internal/format/keyfile"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -46,7 +46,7 @@ func writeFederation(dir string, port int) error {
 
 // records are points labelled by the side of a line on which they fall.
 func records(name string) []byte {
-	random := prg.FromSeed(1, name)
+	random := seeded.Stream(1, name)
 	var csv strings.Builder
 	csv.WriteString("x,y,side\n")
 	for range 1000 {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 // Shards splits a set unevenly by label, as real federations are: it sorts the
@@ -18,7 +19,7 @@ func Shards(set *Set, clients, shardsEach int, seed uint64) ([]*Set, error) {
 	}
 	byLabel := sequence(set.Len())
 	slices.SortStableFunc(byLabel, func(a, b int) int { return cmp.Compare(set.Label(a), set.Label(b)) })
-	deck := shuffled(clients*shardsEach, prg.FromSeed(seed, "dataset shards"))
+	deck := shuffled(clients*shardsEach, seeded.Stream(seed, "dataset shards"))
 	parts := make([]*Set, clients)
 	for client := range parts {
 		var indices []int
@@ -36,7 +37,7 @@ func IID(set *Set, clients int, seed uint64) ([]*Set, error) {
 	if clients < 1 || clients > set.Len() {
 		return nil, fmt.Errorf("cannot split %d records among %d clients; use 1 to %[1]d clients", set.Len(), clients)
 	}
-	deck := shuffled(set.Len(), prg.FromSeed(seed, "dataset iid"))
+	deck := shuffled(set.Len(), seeded.Stream(seed, "dataset iid"))
 	parts := make([]*Set, clients)
 	for client := range parts {
 		parts[client] = set.Subset(piece(deck, client, clients))

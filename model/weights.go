@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/format/safetensors"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 // Files that Encode writes carry a version in their metadata. Files without
@@ -17,7 +17,7 @@ const versionKey, version = "coinfold_version", "1"
 // ±1/sqrt(fan-in), where a bias takes the fan-in of the tensor before it. A
 // seed gives the same bits on every CPU.
 func (n *Network) Init(seed uint64) []float32 {
-	stream := prg.FromSeed(seed, "initial weights")
+	stream := seeded.Stream(seed, "initial weights")
 	weights := make([]float32, 0, n.parameters)
 	fanIn := 1
 	for _, t := range n.tensors {

@@ -7,7 +7,7 @@ import (
 	"go.uber.org/goleak"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/mpc"
 )
 
@@ -48,7 +48,7 @@ func (g group) each(do func(ctx context.Context, party *mpc.Party) error) error 
 
 // shareRows returns each party's XOR shares of rows.
 func shareRows(rows []mpc.Row, parties int) [][]mpc.Row {
-	shares, random := make([][]mpc.Row, parties), prg.FromSeed(1, "test shares")
+	shares, random := make([][]mpc.Row, parties), seeded.Stream(1, "test shares")
 	for _, row := range rows {
 		last := append(mpc.Row(nil), row...)
 		for id := 1; id < parties; id++ {
@@ -77,7 +77,7 @@ func rowsOf(numbers []uint64, width int) []mpc.Row {
 }
 
 func randomWords(seed uint64, count int) []uint64 {
-	random, words := prg.FromSeed(seed, "test words"), make([]uint64, count)
+	random, words := seeded.Stream(seed, "test words"), make([]uint64, count)
 	for i := range words {
 		words[i] = random.Uint64()
 	}

@@ -92,9 +92,6 @@ func NewParty(config Config) (*Party, error) {
 	return &Party{&state{network: network, engine: protocol, trust: config.Trust}}, nil
 }
 
-// Simulated returns a lone party that computes in the clear, reproducibly from seed. It hides nothing.
-func Simulated(seed uint64) *Party { return loneParty(prg.FromSeed(seed, "mpc simulation")) }
-
 func loneParty(random *prg.Stream) *Party {
 	return &Party{&state{network: &engine.Network{Random: random}, engine: alone.New(random)}}
 }

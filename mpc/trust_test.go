@@ -9,7 +9,7 @@ import (
 	"testing"
 	"testing/cryptotest"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/mpc"
 	"github.com/coinfold/coinfold/mpc/internal/tamper"
 	"github.com/coinfold/coinfold/noise"
@@ -141,7 +141,7 @@ func TestInvariant1AnAlterationAtAnyPositionIsCaughtOrHarmlessWhateverTheNoise(t
 	first := smallDraw(t, mpc.HonestMajority, 3)
 	second := first
 	second.seed++
-	honest, other, choices := first.runHonestly(t), second.runHonestly(t), prg.FromSeed(1, "bits")
+	honest, other, choices := first.runHonestly(t), second.runHonestly(t), seeded.Stream(1, "bits")
 	if honest.zeros() == first.count || slices.Equal(honest.values(), other.values()) {
 		t.Fatal("the seeds do not give two noises")
 	}
@@ -163,7 +163,7 @@ func TestInvariant1AnAlterationAtAnyPositionIsCaughtOrHarmlessWhateverTheNoise(t
 }
 
 func TestInvariant1AnAlterationOfARealDrawIsCaughtOrHarmlessWhateverTheNoise(t *testing.T) {
-	tries, choices := 12, prg.FromSeed(1, "positions")
+	tries, choices := 12, seeded.Stream(1, "positions")
 	if testing.Short() {
 		tries = 3
 	}

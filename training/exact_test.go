@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/internal/update/step"
 )
 
@@ -96,7 +96,7 @@ func TestInvariant7ModelFilesArePinned(t *testing.T) {
 		"regression": {nil, func(*Task) {}, "bd47772b1d73f358"},
 	} {
 		plan := must(studyTask(c.classes, backend("dng"), c.edit).Plan())
-		server, random := must(plan.NewServer()), prg.FromSeed(1, name)
+		server, random := must(plan.NewServer()), seeded.Stream(1, name)
 		for _, kind := range step.Order {
 			for release := range plan.Shape(kind).Releases {
 				sum := make([]int64, plan.Shape(kind).Length)

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/coinfold/coinfold/dataset"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/model"
 )
 
@@ -82,7 +82,7 @@ func smallPlan(edits ...func(*Task)) *Plan { return must(smallTask(edits...).Pla
 
 // halves are points labelled by the side of a line on which they lie.
 func halves(records int, seed uint64) *dataset.Set {
-	random := prg.FromSeed(seed, "halves")
+	random := seeded.Stream(seed, "halves")
 	var features, labels []float32
 	for range records {
 		x, y := float32(2*random.Float64()-1), float32(2*random.Float64()-1)

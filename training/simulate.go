@@ -10,6 +10,7 @@ import (
 
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/mpc"
@@ -116,13 +117,13 @@ func (p *Plan) newSimulator(ctx context.Context, s Simulation) (*simulator, erro
 		if err != nil {
 			return nil, err
 		}
-		if _, err := learner.holdOut(ctx, nil, prg.FromSeed(s.Seed, fmt.Sprint("simulated holdout of client ", client))); err != nil {
+		if _, err := learner.holdOut(ctx, nil, seeded.Stream(s.Seed, fmt.Sprint("simulated holdout of client ", client))); err != nil {
 			return nil, err
 		}
 		sim.learners = append(sim.learners, learner)
-		sim.batches = append(sim.batches, prg.FromSeed(s.Seed, fmt.Sprint("simulated batches of client ", client)))
+		sim.batches = append(sim.batches, seeded.Stream(s.Seed, fmt.Sprint("simulated batches of client ", client)))
 	}
-	seeds := prg.FromSeed(s.Seed, "simulated noise")
+	seeds := seeded.Stream(s.Seed, "simulated noise")
 	for range min(maxNoiseParts, max((p.Parameters()+noisePartSize-1)/noisePartSize, 1)) {
 		sim.parties = append(sim.parties, mpc.Simulated(seeds.Uint64()))
 	}

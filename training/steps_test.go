@@ -14,7 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/coinfold/coinfold/dataset"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/internal/update/proof"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/model"
@@ -28,7 +28,7 @@ func bounded(t *Task) { t.Protocol.BoundUpdates = true }
 // started is client 0's learner, with the same secret in every call.
 func started(plan *Plan, source Source) *Learner {
 	learner := must(plan.NewLearner(0, source))
-	must(learner.holdOut(context.Background(), nil, prg.FromSeed(1, "secret")))
+	must(learner.holdOut(context.Background(), nil, seeded.Stream(1, "secret")))
 	return learner
 }
 

@@ -3,7 +3,7 @@ package main
 import (
 	"math"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 const (
@@ -36,7 +36,7 @@ type query struct {
 
 func newQuery(users int, seed uint64, precision int, encoding encoding) query {
 	q := query{users: make([]point, users), steps: math.Ldexp(1, precision)}
-	random := prg.FromSeed(seed, "k-means users")
+	random := seeded.Stream(seed, "k-means users")
 	for i := range q.users {
 		p := point{random.Float64(), random.Float64()}
 		if encoding == encodeUser {

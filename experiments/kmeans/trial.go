@@ -6,7 +6,7 @@ import (
 
 	"github.com/coinfold/coinfold/experiments/internal/membership"
 	"github.com/coinfold/coinfold/experiments/internal/progress"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/noise"
 	"github.com/coinfold/coinfold/privacy/attack"
 )
@@ -51,7 +51,7 @@ type cell struct {
 // play runs the trials of one setting and returns a cell for each number of rounds seen.
 func (c *command) play(ctx context.Context, s setting, game membership.Game, meter *progress.Meter) ([]cell, error) {
 	q := newQuery(c.Points, c.Seed, s.precision(), s.encoding)
-	random := prg.FromSeed(c.Seed, "k-means trials")
+	random := seeded.Stream(c.Seed, "k-means trials")
 	scores := make([]membership.Score, c.Rounds)
 	length := c.Rounds * valuesPerRound
 	for done := 0; done < c.Trials; done += trialsPerDraw {

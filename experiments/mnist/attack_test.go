@@ -9,7 +9,7 @@ import (
 
 	"github.com/coinfold/coinfold/experiments/internal/clitest"
 	"github.com/coinfold/coinfold/experiments/internal/membership"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/noise"
 )
 
@@ -58,7 +58,7 @@ func TestAttackOnSecureNoiseIsTheAnalyticBaseline(t *testing.T) {
 
 func TestAttackNeighboursDifferInOneRecord(t *testing.T) {
 	const norm = 0.5 // below every gradient's, so each counts at exactly this length
-	records, random := attackSmallRecords(t), prg.FromSeed(1, "test")
+	records, random := attackSmallRecords(t), seeded.Stream(1, "test")
 	for range 20 {
 		batch, err := records.draw(random)
 		must(t, err)
@@ -80,7 +80,7 @@ func TestAttackNeighboursDifferInOneRecord(t *testing.T) {
 
 // The attacker's candidate must be, bit for bit, the sum that the real client uploads.
 func TestAttackLiveReleaseIsTheCandidatePlusFreshScaledNoise(t *testing.T) {
-	batch, err := attackSmallRecords(t).draw(prg.FromSeed(2, "test"))
+	batch, err := attackSmallRecords(t).draw(seeded.Stream(2, "test"))
 	must(t, err)
 	cell := attackCell{attackLevel: attackLevel{Clip: 2, Scale: 7.5}, Neighbour: attackDifferentLabel}
 	cell.Target = membership.Target{Noise: membership.Victim, Scaling: noise.Scaling{Method: noise.IrwinHall, Repair: noise.Snap}}

@@ -13,7 +13,7 @@ import (
 
 	"github.com/coinfold/coinfold/experiments/internal/membership"
 	"github.com/coinfold/coinfold/experiments/internal/progress"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/noise"
 	"github.com/coinfold/coinfold/privacy/attack"
 )
@@ -86,7 +86,7 @@ type attackOutcome struct {
 }
 
 func (c *attackCommand) trial(ctx context.Context, records *attackRecords, cells []attackCell, number int) ([]attackOutcome, error) {
-	random := prg.FromSeed(c.Seed, fmt.Sprint("attack trial ", number))
+	random := seeded.Stream(c.Seed, fmt.Sprint("attack trial ", number))
 	batch, err := records.draw(random)
 	if err != nil {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 	"github.com/coinfold/coinfold/experiments/internal/report"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/noise"
 )
 
@@ -115,7 +116,7 @@ func (c *fitCommand) settings() (tested, pictured []setting, err error) {
 }
 
 // stream gives each use of the seed its own randomness, whatever else the command runs.
-func (c *fitCommand) stream(use string) *prg.Stream { return prg.FromSeed(c.Seed, use) }
+func (c *fitCommand) stream(use string) *prg.Stream { return seeded.Stream(c.Seed, use) }
 
 func (c *fitCommand) testAll(ctx context.Context, settings []setting, meter *progress.Meter) ([]fitTest, error) {
 	defer meter.Close()

@@ -5,7 +5,6 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/rand"
-	"crypto/sha256"
 	"encoding/binary"
 	"math/bits"
 	"slices"
@@ -26,16 +25,10 @@ func New() *Stream {
 	return FromKey(key)
 }
 
-// FromKey returns the stream that key determines.
+// FromKey returns the stream that key determines. It is as secret as the key.
 func FromKey(key [32]byte) *Stream {
 	block, _ := aes.NewCipher(key[:]) // fails only on a wrong key length
 	return &Stream{keystream: cipher.NewCTR(block, make([]byte, aes.BlockSize))}
-}
-
-// FromSeed returns a reproducible stream, for public choices and simulations only.
-// Different labels give independent streams.
-func FromSeed(seed uint64, label string) *Stream {
-	return FromKey(sha256.Sum256(binary.LittleEndian.AppendUint64([]byte(label), seed)))
 }
 
 // Fill overwrites p with the next bytes of the stream.

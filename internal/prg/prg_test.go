@@ -25,21 +25,20 @@ func TestInvariant8NewIsAESUnderAWholeRandomKey(t *testing.T) {
 	}
 }
 
-func TestOnlyTheSameSeedAndLabelRepeat(t *testing.T) {
-	first := FromSeed(1, "a").Uint64()
-	if first != FromSeed(1, "a").Uint64() {
-		t.Error("a seeded stream is not reproducible")
+func TestInvariant8EveryByteOfAKeyMatters(t *testing.T) {
+	seen := map[uint64]bool{FromKey([32]byte{}).Uint64(): true, New().Uint64(): true, New().Uint64(): true}
+	for i := range 32 {
+		var key [32]byte
+		key[i] = 1
+		seen[FromKey(key).Uint64()] = true
 	}
-	if first == FromSeed(2, "a").Uint64() || first == FromSeed(1, "b").Uint64() {
-		t.Error("another seed or label gives the same stream")
-	}
-	if one, another := New(), New(); one.Uint64() == another.Uint64() {
-		t.Error("two fresh streams agree")
+	if len(seen) != 35 {
+		t.Errorf("35 keys give %d streams", len(seen))
 	}
 }
 
 func TestInvariant8FillAndUint64NeverShareBytes(t *testing.T) {
-	stream, seen := FromSeed(1, ""), map[uint64]bool{}
+	stream, seen := FromKey([32]byte{1}), map[uint64]bool{}
 	for range 1000 {
 		var word [8]byte
 		stream.Fill(word[:])
@@ -57,7 +56,7 @@ func TestInvariant8FillAndUint64NeverShareBytes(t *testing.T) {
 // Without rejection, multiples of three would come up half the time below 3·2^62.
 func TestBelowIsUniformForAnAwkwardBound(t *testing.T) {
 	const draws = 30000
-	stream, multiples := FromSeed(1, ""), 0
+	stream, multiples := FromKey([32]byte{1}), 0
 	for range draws {
 		if stream.Below(3<<62)%3 == 0 {
 			multiples++

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 // start splits records that are the given values, and returns the values on each side.
@@ -17,7 +18,7 @@ func start(t *testing.T, seed uint64, stored []byte, values []int) (training, he
 	for _, value := range values {
 		digests = append(digests, [sha256.Size]byte{byte(value), byte(value >> 8)})
 	}
-	split, err := NewSplit(prg.FromSeed(seed, "secret"), stored, 0.25, digests)
+	split, err := NewSplit(seeded.Stream(seed, "secret"), stored, 0.25, digests)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -71,7 +72,7 @@ func TestInvariant4OnlyRecordsThatWereThereAtEveryStartAreEvaluated(t *testing.T
 
 func TestInvariant3PaddingComesFromItsOwnSide(t *testing.T) {
 	drawn := map[int]bool{}
-	for _, record := range draw(prg.FromSeed(1, "padding"), Side{[]int{5, 9}, 2}, 0.1, 64).Padding {
+	for _, record := range draw(seeded.Stream(1, "padding"), Side{[]int{5, 9}, 2}, 0.1, 64).Padding {
 		drawn[record] = true
 	}
 	if !maps.Equal(drawn, map[int]bool{5: true, 9: true}) {

@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 	"pgregory.net/rapid"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 func TestInvariant3SamplingProbabilityNeverExceedsTheRate(t *testing.T) {
@@ -23,7 +23,7 @@ func TestInvariant3SamplingProbabilityNeverExceedsTheRate(t *testing.T) {
 
 func TestInvariant3EverySubsetHasItsPoissonProbability(t *testing.T) {
 	const records, rate, draws = 5, 0.3, 100_000
-	random := prg.FromSeed(1, "subsets")
+	random := seeded.Stream(1, "subsets")
 	var counts [1 << records]float64
 	for range draws {
 		subset := 0

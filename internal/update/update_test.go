@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 func squaredDistance(a, b []int64) *big.Int {
@@ -26,7 +27,7 @@ func length(a, b []int64) *big.Float {
 }
 
 func sum(t rapid.TB, r Release, records int, add func(part *Part, record int, counts bool)) []int64 {
-	values, err := r.Sum(prg.FromSeed(1, "sum"), All(records), func(d Draw, total *Total) error {
+	values, err := r.Sum(seeded.Stream(1, "sum"), All(records), func(d Draw, total *Total) error {
 		for i := range d.Len() { // a part for each record, as if each had a core
 			record, counts := d.At(i)
 			_ = total.Fill(func(part *Part) error { add(part, record, counts); return nil })

@@ -8,7 +8,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/mpc"
 	"github.com/coinfold/coinfold/noise"
 	"github.com/coinfold/coinfold/privacy/attack"
@@ -123,5 +123,5 @@ func (t Target) NewGame(distribution noise.Distribution, scale float64, precisio
 
 // Draw runs the sampler's circuit in the clear. The noise depends only on the seed and the stream.
 func (g Game) Draw(ctx context.Context, seed uint64, samples []uint64) error {
-	return g.Sampler.Sample(ctx, mpc.Simulated(prg.FromSeed(seed, g.Stream).Uint64()), samples)
+	return g.Sampler.Sample(ctx, mpc.Simulated(seeded.Stream(seed, g.Stream).Uint64()), samples)
 }

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/coinfold/coinfold/internal/circuit"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/mpc/internal/engine"
 )
 
@@ -18,8 +18,8 @@ func TestInvariant1APartyInAnyPlaceDrawsItsOwnShares(t *testing.T) {
 	}
 	for id := range 16 {
 		want := make([]byte, circuit.Block/8)
-		prg.FromSeed(1, "own").Fill(want)
-		got, err := New(&engine.Network{ID: id, Random: prg.FromSeed(1, "own")}, 1).Evaluate(t.Context(), program, circuit.Block, nil)
+		seeded.Stream(1, "own").Fill(want)
+		got, err := New(&engine.Network{ID: id, Random: seeded.Stream(1, "own")}, 1).Evaluate(t.Context(), program, circuit.Block, nil)
 		if err != nil || !bytes.Equal(got[0][0], want) {
 			t.Errorf("party %d's share is not from its generator: %v", id, err)
 		}

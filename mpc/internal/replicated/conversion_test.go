@@ -9,7 +9,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/mpc/internal/engine"
 	"github.com/coinfold/coinfold/mpc/internal/tamper"
 )
@@ -101,7 +101,7 @@ func TestInvariant1AHolderCannotSwapInAMaskOfItsOwn(t *testing.T) {
 		links := tamper.New(parties)
 		mustCatch(t, run(links, func(ctx context.Context, e *Engine) error {
 			if e.network.ID == cheater {
-				e.shared[component].masks = prg.FromSeed(1, "another mask")
+				e.shared[component].masks = seeded.Stream(1, "another mask")
 			}
 			terms := e.shareDigits(convertedLanes, slices.Repeat([]digit{{bits: 3, signed: true, factor: 1}}, parties)...)
 			return e.Convert(ctx, terms, 8, make([]uint64, convertedLanes))

@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/mpc/internal/engine"
 	"github.com/coinfold/coinfold/mpc/internal/tamper"
 )
@@ -29,7 +29,7 @@ type script func(ctx context.Context, e *Engine) error
 // run sets three engines up, from fixed seeds, and has each follow the script.
 func run(links *tamper.Network, play script) []error {
 	return links.Run(func(id int) error {
-		network := &engine.Network{ID: id, Random: prg.FromSeed(uint64(id), "party")}
+		network := &engine.Network{ID: id, Random: seeded.Stream(uint64(id), "party")}
 		for peer := range parties {
 			if peer != id {
 				network.Connect(peer, links.Link(id, peer))
@@ -69,7 +69,7 @@ func flipFirstBit(message []byte) { message[0] ^= 1 }
 
 func randomBytes(label string, size int) []byte {
 	bytes := make([]byte, size)
-	prg.FromSeed(1, label).Fill(bytes)
+	seeded.Stream(1, label).Fill(bytes)
 	return bytes
 }
 

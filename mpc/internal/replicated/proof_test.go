@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/internal/circuit"
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 	"github.com/coinfold/coinfold/mpc/internal/engine"
 	"github.com/coinfold/coinfold/mpc/internal/replicated/gf128"
 	"github.com/coinfold/coinfold/mpc/internal/tamper"
@@ -240,7 +240,7 @@ func TestInvariant1AnOpenedShareNeedsBothOfItsHolders(t *testing.T) {
 
 // An entry that a fold ignored, or two that it weighed alike, would let a prover hide a false claim.
 func TestInvariant1EveryEntryOfAMatrixCounts(t *testing.T) {
-	source := prg.FromSeed(1, "entries")
+	source := seeded.Stream(1, "entries")
 	for _, f := range schedule(9) {
 		claims, g := randomElements(source, 1), randomElements(source, f.parts*f.parts)
 		if f.stage == acrossRows {

@@ -4,12 +4,12 @@ import (
 	"math/big"
 	"testing"
 
-	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 func TestFloatShortcutNeverChangesAnExactSample(t *testing.T) {
-	fast := exactSource{Stream: prg.FromSeed(1, "exact"), margin: floatMargin}
-	slow := exactSource{Stream: prg.FromSeed(1, "exact"), margin: 2}
+	fast := exactSource{Stream: seeded.Stream(1, "exact"), margin: floatMargin}
+	slow := exactSource{Stream: seeded.Stream(1, "exact"), margin: 2}
 	for _, variance := range []*big.Rat{big.NewRat(7, 3), big.NewRat(1<<62, 5)} {
 		gaussian := newExactGaussian(variance)
 		for range 200 {

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 func bit(bytes []byte, i int) bool { return bytes[i/8]>>(i%8)&1 == 1 }
@@ -32,7 +33,7 @@ func random[T Element | Tile](source *prg.Stream, count int) []T {
 func eachSet(t *testing.T, test func(t *testing.T, source *prg.Stream)) {
 	defer func() { best = available[0] }()
 	for _, best = range available {
-		t.Run(best.name, func(t *testing.T) { test(t, prg.FromSeed(1, "gf128")) })
+		t.Run(best.name, func(t *testing.T) { test(t, seeded.Stream(1, "gf128")) })
 	}
 }
 
@@ -140,7 +141,7 @@ func TestAShortVectorNeverReachesTheAssembly(t *testing.T) {
 }
 
 func BenchmarkKernels(b *testing.B) {
-	source := prg.FromSeed(1, "gf128")
+	source := seeded.Stream(1, "gf128")
 	u, v, tiles := random[Element](source, 8*Lanes), random[Element](source, Lanes), random[Tile](source, 4*32)
 	defer func() { best = available[0] }()
 	for _, best = range available {
