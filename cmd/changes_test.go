@@ -88,8 +88,7 @@ func TestARunThatCannotGoOnIsAmended(t *testing.T) {
 	f.command(0, "flagg amend --from task.toml --to fewer.toml --key north.key --state north --dry-run")
 	f.refuses("flagg serve --task fewer.toml --key north.key --state north", "amend the state")
 	for _, name := range everyone {
-		program := map[bool]string{true: "flagg", false: "flclient"}[name == "north" || name == "south"]
-		if shown, _ := f.command(0, program+" amend --from task.toml --to fewer.toml --key "+name+".key --state "+name); !strings.Contains(shown, "min_clients: 2 -> 1") {
+		if shown, _ := f.command(0, programOf(name)+" amend --from task.toml --to fewer.toml --key "+name+".key --state "+name); !strings.Contains(shown, "min_clients: 2 -> 1") {
 			t.Errorf("%s was shown %q", name, shown)
 		}
 	}

@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"sync/atomic"
 
 	"github.com/coinfold/coinfold/internal/format/keyfile"
 	"github.com/coinfold/coinfold/internal/prg/seeded"
@@ -59,20 +58,38 @@ func records(name string) []byte {
 	return []byte(csv.String())
 }
 
-var portsTaken atomic.Int32
-
-// freePorts returns the first of three free ports. They lie below the range that
-// the system hands out, so no client takes one while its server is down.
-func freePorts() int {
-	for {
-		first := 20_000 + (os.Getpid()*64+3*int(portsTaken.Add(1)))%10_000
-		if isFree(first) && isFree(first+1) && isFree(first+2) {
+// freePorts reserves three ports and returns the first. They lie below the range
+// that the system hands out, so no client takes one while its server is down.
+func freePorts(cleanUp func(func())) int {
+	for first := 20_000; first < 30_000; first += 10 {
+		if reserve(first, cleanUp) {
 			return first
 		}
 	}
+	panic("no free ports")
 }
 
+// reserve keeps all tests, in any process, off three ports, by holding the one after them.
+func reserve(first int, cleanUp func(func())) bool {
+	marker, err := net.Listen("tcp", loopback(first+3))
+	if err != nil {
+		return false
+	}
+	if !isFree(first) || !isFree(first+1) || !isFree(first+2) {
+		_ = marker.Close()
+		return false
+	}
+	cleanUp(func() { _ = marker.Close() })
+	return true
+}
+
+func loopback(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }
+
 func isFree(port int) bool {
-	socket, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
-	return err == nil && socket.Close() == nil
+	socket, err := net.ListenPacket("udp", loopback(port))
+	if err != nil || socket.Close() != nil {
+		return false
+	}
+	listener, err := net.Listen("tcp", loopback(port))
+	return err == nil && listener.Close() == nil
 }

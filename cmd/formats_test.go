@@ -4,8 +4,6 @@ import (
 	"encoding/json"
 	"math"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -13,89 +11,140 @@ import (
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
 )
 
-// testdata/version-1 is a finished task as the first release stored it, with keys made
-// for this test. Every later release must open it, so never write it afresh.
-func TestVersion1FilesStillOpen(t *testing.T) {
-	const model = "1bcc615bdc682e90e515e2b2c2706404df75230b825a790bc93a0114b997e65b"
-	must(t, build())
-	dir := t.TempDir()
-	must(t, os.CopyFS(dir, os.DirFS(filepath.Join("testdata", "version-1"))))
-	for name, arguments := range map[string][]string{
-		"north":  {"flagg", "serve", "--listen", "127.0.0.1:0", "--linger", "1ms"},
-		"clinic": {"flclient", "run", "--data", "clinic.csv"},
+// The folders testdata/version-* are as released programs left them, with keys made
+// for these tests. Every later release must open them, so never write them afresh.
+
+const export = "flagg export --task task.toml --state north --out so-far.safetensors"
+
+func near(got, want float64) bool { return math.Abs(got-want) < 1e-6 }
+
+func TestFinishedTasksStillOpen(t *testing.T) {
+	t.Parallel()
+	for folder, want := range map[string]result{
+		"version-1": {Rounds: 30, ModelSHA256: "1bcc615bdc682e90e515e2b2c2706404df75230b825a790bc93a0114b997e65b"},
+		"version-2-finished": {
+			Rounds: 12, Epsilon: 5.99988525, Statistics: counted{329.1136368033812}, Holdout: counted{75.34721755981445},
+			ModelSHA256: "3c6333340e237f5652beded3674c9058c17a99efe3ec967aae391828909a3f99",
+		},
+		"version-2-statistics": {
+			Epsilon: 5.99989099, Statistics: counted{398.8036428625653},
+			ModelSHA256: "e31c4cbeb25c8061be9bdb8e1cb852b02962a0e30855fbda8fd34503ecbfe29a",
+		},
 	} {
-		key, err := os.ReadFile(filepath.Join(dir, name+".key"))
-		must(t, err)
-		keyPath := filepath.Join(t.TempDir(), "private.key") // git does not keep a file private
-		must(t, os.WriteFile(keyPath, key, 0o600))
-		command := exec.Command(filepath.Join(binDir, arguments[0]),
-			append(arguments[1:], "--task", "task.toml", "--key", keyPath, "--state", name, "--json")...)
-		command.Dir, command.Stderr = dir, t.Output()
-		output, err := command.Output()
-		must(t, err)
-		var got result
-		must(t, json.Unmarshal(output, &got))
-		if got.ModelSHA256 != model || got.Rounds != 30 || got.ReleasesCharged+got.Uploads != 30 {
-			t.Errorf("%s reports %+v", name, got)
-		}
+		t.Run(folder, func(t *testing.T) {
+			f := stored(t, folder)
+			parties := everyone
+			if folder == "version-1" {
+				parties, want.Epsilon = []string{"north", "clinic"}, 2.01000457
+			}
+			for _, name := range parties {
+				got := f.reopen(name)
+				if got.ModelSHA256 != want.ModelSHA256 || got.Rounds != want.Rounds || got.ReleasesCharged+got.Uploads != want.Rounds ||
+					!near(got.Epsilon, want.Epsilon) || !near(got.Statistics.Records, want.Statistics.Records) || !near(got.Holdout.Records, want.Holdout.Records) {
+					t.Errorf("%s reports %+v, want %+v", name, got, want)
+				}
+				if programOf(name) == "flclient" && (got.Total.Tasks != 1 || got.Total.Epsilon < got.Epsilon) {
+					t.Errorf("%s has the total %+v", name, got.Total)
+				}
+			}
+		})
 	}
 }
 
-// stored returns a federation whose files are a copy of a folder in testdata, once its ports are free.
-func stored(t *testing.T, folder string, port int) *federation {
-	f := newFederation(t)
-	must(t, os.RemoveAll(f.dir))
-	must(t, os.CopyFS(f.dir, os.DirFS(filepath.Join("testdata", folder))))
-	for _, name := range everyone {
-		must(t, os.Chmod(f.path(name+".key"), 0o600)) // git does not keep a file private
-	}
-	f.await("the task's ports", func() bool { return isFree(port) && isFree(port+1) })
-	return f
-}
-
-// testdata/version-1-running is a task of the first release, killed in round 13.
-// Client ward missed three rounds, and its upload to that round has no verdict.
+// version-1-running was killed in round 13. Client ward missed three rounds, and its upload to that
+// round has no verdict. version-2-from-1 is the same, run on by the second release until round 17.
 func TestAVersion1RunResumes(t *testing.T) {
-	f := stored(t, "version-1-running", 19610)
-	if got := f.result("flagg export --task task.toml --state north --out so-far.safetensors"); got.Rounds != 12 || math.Abs(got.Epsilon-1.38516596) > 1e-6 {
+	t.Parallel()
+	for folder, before := range map[string]result{
+		"version-1-running": {Rounds: 12, Epsilon: 1.38516596},
+		"version-2-from-1":  {Rounds: 16, Epsilon: 1.54742548},
+	} {
+		t.Run(folder, func(t *testing.T) {
+			f := stored(t, folder)
+			if got := f.result(export); got.Rounds != before.Rounds || !near(got.Epsilon, before.Epsilon) {
+				t.Errorf("exported %+v", got)
+			}
+			for _, name := range clients {
+				must(t, os.Link(f.path("records.csv"), f.path(name+".csv")))
+			}
+			f.resume()
+			if got := f.finishAlike(); got.Rounds != 30 || got.ReleasesCharged != 30 || !near(got.Epsilon, 2.01000457) {
+				t.Errorf("ended with %+v", got)
+			}
+			// Only a file of bare weights needs its task.
+			f.refuses("flclient predict --data records.csv --model clinic/model.safetensors", "give it as --task")
+			// On a slow machine a client may miss a round.
+			for name, uploads := range map[string]int{"clinic": 30, "ward": 28} {
+				missed := len(regexp.MustCompile(`"round finished" left_out=`+name).FindAllString(f.log("north"), -1))
+				if got := f.finish(name).Uploads; got != uploads-missed || strings.Contains(f.log(name), "does not show") {
+					t.Errorf("%s counts %d uploads, want %d less %d", name, got, uploads, missed)
+				}
+			}
+		})
+	}
+}
+
+// exportTwice exports from north's ledger and then, with that locked, from checkpoint.copy.
+func (f *federation) exportTwice() result {
+	fromLedger := f.result(export)
+	locked, _, err := ledger.Take[json.RawMessage](f.path("north"), ledger.AggregatorRole)
+	must(f.T, err)
+	if fromCopy := f.result(export); fromCopy != fromLedger {
+		f.Errorf("exported %+v from the ledger, and %+v from its copy", fromLedger, fromCopy)
+	}
+	must(f.T, locked.Close())
+	return fromLedger
+}
+
+// version-2 is a study that was amended once and killed after round 6,
+// with a request to finish that south has yet to read.
+func TestAVersion2StudyResumes(t *testing.T) {
+	f := stored(t, "version-2")
+	if got := f.exportTwice(); got.Rounds != 6 || !near(got.Epsilon, 2.05505149) {
 		t.Errorf("exported %+v", got)
 	}
 	for _, name := range clients {
-		must(t, os.Link(f.path("records.csv"), f.path(name+".csv")))
-	}
-	f.start(everyone...)
-	if got := f.finishAlike(); got.Rounds != 30 || got.ReleasesCharged != 30 || math.Abs(got.Epsilon-2.01000457) > 1e-6 {
-		t.Errorf("ended with %+v", got)
-	}
-	// On a slow machine a client may miss a round.
-	for name, before := range map[string]int{"clinic": 12, "ward": 10} {
-		since := 18 - len(regexp.MustCompile(`"round finished" left_out=`+name).FindAllString(f.log("north"), -1))
-		if got := f.finish(name).Uploads; got != before+since || strings.Contains(f.log(name), "does not show") {
-			t.Errorf("%s counts %d uploads, want %d and %d more", name, got, before, since)
-		}
-	}
-}
-
-// testdata/version-2 is a study that was amended once and killed after round 6,
-// with a request to finish that south has yet to read. Never write it afresh.
-func TestAVersion2StudyResumes(t *testing.T) {
-	f := stored(t, "version-2", 19620)
-	export := "flagg export --task task.toml --state north --out so-far.safetensors"
-	fromLedger := f.result(export)
-	locked, _, err := ledger.Take[json.RawMessage](f.path("north"), ledger.AggregatorRole)
-	must(t, err)
-	if fromCopy := f.result(export); fromCopy != fromLedger || fromCopy.Rounds != 6 || math.Abs(fromCopy.Epsilon-2.05505149) > 1e-6 {
-		t.Errorf("exported %+v from the ledger, and %+v from its copy", fromLedger, fromCopy)
-	}
-	must(t, locked.Close())
-	for _, name := range clients {
 		f.refuses("flclient run --task task.toml --max-epsilon 5 --key "+name+".key --data "+name+".csv --state "+name, "to 6.000")
 	}
-	f.start(everyone...)
+	f.resume()
 	if got := f.finishAlike(); got.Rounds != 6 {
 		t.Errorf("ended with %+v", got)
 	}
 	if log := f.log("clinic"); !strings.Contains(log, "uploaded step=evaluation") || !strings.Contains(log, "over 1 task") {
 		t.Error("the client did not evaluate, or counts its task twice")
+	}
+}
+
+// version-2-steps is a drafted task with bound_updates, killed after the statistics and 5 of its 12 rounds.
+func TestAVersion2RunGoesThroughItsSteps(t *testing.T) {
+	t.Parallel()
+	const model = "8d7e17c5954534b2b9016fe230f8a94a2f79167021a22fe7418dc4c2c32eff2f"
+	for name, resume := range map[string]func(*federation){
+		"as it is": (*federation).resume,
+		"amended":  func(f *federation) { f.moveToFreePorts(); f.start(everyone...) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := stored(t, "version-2-steps")
+			before := f.exportTwice()
+			if before.Rounds != 5 || before.ReleasesCharged != 5 || !near(before.Epsilon, 1.98709817) || before.ModelSHA256 != model {
+				t.Errorf("exported %+v", before)
+			}
+			if status := f.result("flagg status --state south"); status.Rounds != 5 || !near(status.Epsilon, before.Epsilon) {
+				t.Errorf("the status is %+v", status)
+			}
+			f.command(0, "flclient predict --data ward.csv --model ward/latest.safetensors")
+			resume(f)
+			f.finishAlike()
+			for _, name := range everyone {
+				got := f.finish(name)
+				if got.Rounds != 12 || got.ReleasesCharged+got.Uploads != 12 || !near(got.Epsilon, 5.99988525) || got.Statistics != before.Statistics {
+					t.Errorf("%s ended with %+v", name, got)
+				}
+				// About 75 records are held out, and the noise's deviation is under 4. A client that lost its secret adds none.
+				if got.Holdout.Records < 48 || programOf(name) == "flclient" && got.Total.Tasks != 1 {
+					t.Errorf("%s evaluated %v records, and has the total %+v", name, got.Holdout.Records, got.Total)
+				}
+			}
+		})
 	}
 }

@@ -41,12 +41,27 @@ type result struct {
 	Uploads         int     `json:"uploads"`
 	Epsilon         float64 `json:"epsilon"`
 	ModelSHA256     string  `json:"model_sha256"`
+
+	Statistics, Holdout counted
+	Total               struct {
+		Tasks   int
+		Epsilon float64
+	}
+}
+
+type counted struct{ Records float64 }
+
+func programOf(name string) string {
+	if slices.Contains(aggregators, name) {
+		return "flagg"
+	}
+	return "flclient"
 }
 
 func newFederation(t *testing.T) *federation {
 	t.Parallel()
 	must(t, build())
-	f := &federation{T: t, dir: t.TempDir(), port: freePorts(), processes: map[string]*process{}}
+	f := &federation{T: t, dir: t.TempDir(), port: freePorts(t.Cleanup), processes: map[string]*process{}}
 	must(t, writeFederation(f.dir, f.port))
 	t.Cleanup(func() {
 		for name := range f.processes {

@@ -39,7 +39,7 @@ func setUp(env *testscript.Env) error {
 	for i, value := range strings.Split(string(values), "\n")[:len(settings)] {
 		env.Setenv(settings[i], value)
 	}
-	port := freePorts()
+	port := freePorts(env.Defer)
 	env.Setenv("PORT", strconv.Itoa(port))
 	env.Setenv("PATH", binDir+string(os.PathListSeparator)+env.Getenv("PATH"))
 	return writeFederation(env.WorkDir, port)
