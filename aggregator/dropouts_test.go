@@ -3,15 +3,12 @@ package aggregator_test
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/coinfold/coinfold/aggregator"
 	"github.com/coinfold/coinfold/client"
 	"github.com/coinfold/coinfold/internal/testbed"
-	"github.com/coinfold/coinfold/internal/transport"
 )
 
 func TestPartiesStartInAnyOrder(t *testing.T) {
@@ -85,23 +82,25 @@ func TestAHungSourceIsCancelledAndTriedAgain(t *testing.T) {
 	r.wantCohorts([]int{0})
 }
 
-func TestAClientThatComputesPastTheIdleTimeoutStaysConnected(t *testing.T) {
-	computing := transport.DefaultIdleTimeout + 2*time.Second
-	if testing.Short() {
-		computing = time.Second // package link tests the same against a shorter limit
-	}
-	r := prepare(t, 2, 1, 1)
+// Package transport tests that such a link outlasts the idle timeout.
+func TestAClientTendsItsLinksWhileItComputes(t *testing.T) {
+	r := prepare(t, 2, 1, 1, testbed.WithProtocol(1, time.Hour))
 	permits := testbed.Permits(0)
-	r.startAggregators()
-	r.startClients(testbed.Gate(0, permits))
-	connected := func(s aggregator.Status) bool {
-		return slices.Contains(s.Clients, aggregator.Member{Name: "client-0", Connected: true})
+	source, computing := testbed.Gate(0, permits), new(atomic.Bool)
+	gate := source.Before
+	source.Before = func(ctx context.Context, batch []int) error {
+		computing.Store(len(batch) > 0)
+		return gate(ctx, batch)
 	}
-	r.awaitStatus("the client", connected)
-	time.Sleep(computing)
+	r.startAggregators()
+	r.startClients(source)
+	testbed.Eventually(t, "the client to compute", computing.Load)
+	r.aggregators[1].Stop()
+	r.startAggregator(1)
+	testbed.Eventually(t, "a new link", func() bool { return r.Log.Count("at=client-0", "msg=connected", "peer=aggregator-1") > 1 })
 	close(permits)
 	r.finish()
-	if links := r.Log.Count("at=client-0", "msg=connected"); links != 2 {
-		t.Errorf("the client connected %d times to two aggregators", links)
+	if links := r.Log.Count("at=client-0", "msg=connected", "peer=aggregator-0"); links != 1 {
+		t.Errorf("the client connected %d times to the aggregator that stayed", links)
 	}
 }

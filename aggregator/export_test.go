@@ -9,10 +9,10 @@ import (
 	"github.com/coinfold/coinfold/mpc"
 )
 
-// RunWithSlowDisk is Run with a first charge whose save sends every peer a
-// hello, and then blocks until wait returns. Whatever was sent before the save
+// RunWithFailingDisk is Run with a first charge whose save sends every peer a
+// hello, and then fails with what wait returns. Whatever was sent before the save
 // arrives before that hello.
-func RunWithSlowDisk(wait func()) func(context.Context, Config) (Result, error) {
+func RunWithFailingDisk(wait func() error) func(context.Context, Config) (Result, error) {
 	return func(ctx context.Context, config Config) (Result, error) {
 		s, err := newServer(config)
 		if err != nil {
@@ -25,7 +25,7 @@ func RunWithSlowDisk(wait func()) func(context.Context, Config) (Result, error) 
 						peer.Send(&wire.Hello{})
 					}
 				}
-				wait()
+				return wait()
 			}
 			return s.store.save(state)
 		}

@@ -1,42 +1,39 @@
 package aggregator_test
 
 import (
+	"errors"
 	"math"
 	"testing"
-	"time"
 
 	"github.com/coinfold/coinfold/aggregator"
 	"github.com/coinfold/coinfold/internal/testbed"
 	"github.com/coinfold/coinfold/training"
 )
 
-// holdFirstCharge starts a federation, and returns once aggregator 1 has heard
-// that aggregator 0 is saving its first charge.
-func (r *running) holdFirstCharge() (written chan struct{}) {
-	written = make(chan struct{})
-	r.RunAggregator = aggregator.RunWithSlowDisk(func() {
+func TestInvariant4AnAggregatorSavesBeforeItSends(t *testing.T) {
+	r := prepare(t, 2, 1, 1)
+	heard, broken := make(chan struct{}), errors.New("the disk has failed")
+	r.RunAggregator = aggregator.RunWithFailingDisk(func() error {
 		select {
-		case <-written:
-		case <-r.t.Context().Done():
+		case <-heard:
+		case <-t.Context().Done():
 		}
+		return broken
 	})
 	r.startAggregator(0)
 	r.RunAggregator = aggregator.Run
 	r.startAggregator(1)
 	r.startClients()
-	r.Log.Await(r.t, "at=aggregator-1", "unexpected hello")
-	return written
-}
-
-func TestInvariant4AnAggregatorSavesBeforeItSends(t *testing.T) {
-	r := prepare(t, 2, 1, 1)
-	written := r.holdFirstCharge()
-	time.Sleep(100 * time.Millisecond)
+	r.Log.Await(t, "at=aggregator-1", "unexpected hello")
+	close(heard)
+	if err := r.aggregators[0].Err(); !errors.Is(err, broken) {
+		t.Fatalf("the aggregator went on past its failed save, to end with %v", err)
+	}
+	// By the end of the link, the peer has handled all that came down it.
+	r.Log.Await(t, "at=aggregator-1", "msg=disconnected", "peer=aggregator-0")
 	if r.Log.Count("round finished") > 0 {
 		t.Fatal("a share left while its charge was not on disk")
 	}
-	close(written)
-	r.finish()
 }
 
 func TestInvariant9EpsilonCountsReleasesChargedAndNotRoundsFinished(t *testing.T) {

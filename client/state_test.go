@@ -16,24 +16,27 @@ import (
 
 func TestInvariant4AClientSavesBeforeItSends(t *testing.T) {
 	m := newMocks(t, testbed.New(t, 2, 1, 1), 0)
-	written := make(chan struct{})
-	m.RunClient = client.RunWithSlowDisk(func() {
+	heard, broken := make(chan struct{}), errors.New("the disk has failed")
+	m.RunClient = client.RunWithFailingDisk(func() error {
 		select {
-		case <-written:
+		case <-heard:
 		case <-t.Context().Done():
 		}
+		return broken
 	})
-	m.Client(0, testbed.NewSource(0))
+	process := m.Client(0, testbed.NewSource(0))
 	m.accept()
 	m.announce(nil)
 	expect[*wire.Probe](m)
-	select {
-	case message := <-m.received[0]:
-		t.Fatalf("%T left while the save was blocked", message)
-	case <-time.After(100 * time.Millisecond):
+	close(heard)
+	for _, received := range m.received {
+		for message := range received { // until the client closes the link
+			t.Fatalf("%T left though the save failed", message)
+		}
 	}
-	close(written)
-	m.uploads()
+	if err := process.Err(); !errors.Is(err, broken) {
+		t.Errorf("the client ended with %v", err)
+	}
 }
 
 // finish tells the client that the task is over, and that so many of its uploads were released.
