@@ -1,5 +1,5 @@
 // Package cli holds what every command shares: flag parsing, --json, --version,
-// Ctrl-C, short errors and the exit status.
+// signals, short errors and the exit status.
 package cli
 
 import (
@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"syscall"
 	"time"
 
@@ -44,15 +43,16 @@ type sharedFlags struct {
 // exit unwinds kong, which expects not to return after --help and --version.
 type exit int
 
-// Main runs the program on the process's arguments and exits. Ctrl-C or SIGTERM
+// Main runs the program on the process's arguments and exits. A signal to stop
 // ends the command's context; a second one, or two seconds, ends the process.
 func (p Program) Main() {
+	abortOnCrash()
 	// quic-go would warn of Linux's default socket buffers in every run.
 	const quiet = "QUIC_GO_DISABLE_RECEIVE_BUFFER_WARNING"
 	if os.Getenv(quiet) == "" {
 		_ = os.Setenv(quiet, "true")
 	}
-	ctx, restore := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	ctx, restore := untilStopped()
 	context.AfterFunc(ctx, func() {
 		restore()
 		time.Sleep(interruptGrace)
@@ -113,6 +113,9 @@ func helpArguments(err error) string {
 func (p Program) report(stderr io.Writer, err error) int {
 	if err == nil {
 		return statusDone
+	}
+	if failed, ok := errors.AsType[*os.PathError](err); ok && failed.Path == os.Stdout.Name() && errors.Is(err, syscall.EPIPE) {
+		return statusFailed // its reader, such as head, has had enough
 	}
 	fmt.Fprintf(stderr, "%s: %v\n", p.Name, err)
 	if _, ok := errors.AsType[usageError](err); ok {
