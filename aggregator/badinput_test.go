@@ -9,11 +9,12 @@ import (
 
 	"github.com/coinfold/coinfold/aggregator"
 	"github.com/coinfold/coinfold/client"
-	"github.com/coinfold/coinfold/internal/protocol/link"
+	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/testbed"
 	"github.com/coinfold/coinfold/internal/transport"
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/training"
 )
@@ -23,26 +24,31 @@ type puppet struct {
 	t       *testing.T
 	setup   *setup.Setup
 	conn    *transport.Conn
-	stream  *transport.Stream
+	stream  *pinned.Stream
 	started uint64
 }
 
 const puppetIndex = 1
 
-func (r *running) dial(key ed25519.PrivateKey, protocol string, index int) (*transport.Conn, error) {
-	endpoint, err := transport.NewEndpoint(testbed.Socket(r.t), transport.Config{Key: key, Protocol: protocol})
+func (r *running) dial(key ed25519.PrivateKey, protocol string, index int) (*pinned.Identity, *transport.Conn, error) {
+	identity, err := pinned.New(key)
+	testbed.Must(r.t, err)
+	endpoint, err := transport.NewEndpoint(testbed.Socket(r.t), transport.Config{Gate: identity.Gate(), Protocol: protocol})
 	testbed.Must(r.t, err)
 	r.t.Cleanup(func() { _ = endpoint.Close() })
 	target := r.Task.Aggregators[index]
-	return endpoint.Dial(r.t.Context(), target.Address, transport.Peer{Key: target.Key[:], Name: target.Name, Aggregator: true})
+	conn, err := endpoint.Dial(r.t.Context(), target.Address, transport.Peer{Key: target.Key[:], Name: target.Name, Aggregator: true})
+	return identity, conn, err
 }
 
 func (r *running) puppet(index int) *puppet {
 	place, err := setup.New(setup.Request{Role: setup.Client, Task: r.Task, Key: r.ClientKeys[puppetIndex], StateDir: "unused", AllowInsecure: true})
 	testbed.Must(r.t, err)
-	conn, err := r.dial(r.ClientKeys[puppetIndex], "", index)
+	identity, conn, err := r.dial(r.ClientKeys[puppetIndex], "", index)
 	testbed.Must(r.t, err)
-	stream, err := conn.OpenStream(r.t.Context())
+	secure, err := identity.Conn(conn)
+	testbed.Must(r.t, err)
+	stream, err := secure.Stream(r.t.Context(), true)
 	testbed.Must(r.t, err)
 	return &puppet{r.t, place, conn, stream, 0}
 }
@@ -90,11 +96,11 @@ func (p *puppet) halfUpload(upload *wire.Upload) {
 // The puppet talks to aggregator 1, which is its host.
 func TestBadInputIsRefusedByNameAndTheRoundGoesOn(t *testing.T) {
 	cases := map[string]func(*puppet){
-		"poses as another party":  func(p *puppet) { p.send(&wire.Hello{Task: p.setup.Params.Task, Index: 0}) },
-		"poses as another party,": func(p *puppet) { p.send(&wire.Hello{Task: p.setup.Params.Task, Aggregator: true}) },
-		"different task file":     func(p *puppet) { p.send(&wire.Hello{Index: puppetIndex}) },
-		"not hello":               func(p *puppet) { p.send(&wire.Skip{}) },
-		"not resume":              func(p *puppet) { p.send(p.hello()); p.send(&wire.Skip{}) },
+		"poses as another party":     func(p *puppet) { p.send(&wire.Hello{Task: p.setup.Params.Task, Index: 0}) },
+		"another party than its key": func(p *puppet) { p.send(&wire.Hello{Task: p.setup.Params.Task, Aggregator: true}) },
+		"different task file":        func(p *puppet) { p.send(&wire.Hello{Index: puppetIndex}) },
+		"not hello":                  func(p *puppet) { p.send(&wire.Skip{}) },
+		"not resume":                 func(p *puppet) { p.send(p.hello()); p.send(&wire.Skip{}) },
 		"another protocol version": func(p *puppet) {
 			header, _ := wire.Encode(p.hello())
 			header[1]++
@@ -120,7 +126,7 @@ func TestBadInputIsRefusedByNameAndTheRoundGoesOn(t *testing.T) {
 		"unexpected hello": func(p *puppet) { p.join(); p.send(p.hello()) },
 	}
 	if !testing.Short() {
-		cases["stalled: no progress in "+link.DefaultPatience.String()] = func(p *puppet) { p.halfUpload(p.join()[1]) }
+		cases["stalled: no progress in "+network.DefaultPatience.String()] = func(p *puppet) { p.halfUpload(p.join()[1]) }
 	}
 	r := prepare(t, 2, 3, 1, testbed.WithProtocol(1, time.Hour)) // client 2 keeps the attempt open
 	r.startAggregators()
@@ -132,9 +138,9 @@ func TestBadInputIsRefusedByNameAndTheRoundGoesOn(t *testing.T) {
 		testbed.Eventually(t, "the refusal: "+reason, func() bool { return refusals() > before })
 	}
 
-	_, err := r.dial(testbed.NewKey(t), "", 1)
+	_, _, err := r.dial(testbed.NewKey(t), "", 1)
 	r.Log.Await(t, "msg=refused", "peer=127.0.0.1:", "key is not in the task file")
-	_, otherErr := r.dial(r.ClientKeys[puppetIndex], "coinfold/0", 1)
+	_, _, otherErr := r.dial(r.ClientKeys[puppetIndex], "coinfold/0", 1)
 	r.Log.Await(t, "msg=refused", "peer=127.0.0.1:", "another protocol version")
 	if !errors.Is(err, transport.ErrUnknownKey) || !errors.Is(otherErr, transport.ErrVersion) {
 		t.Errorf("the diallers were told %v and %v", err, otherErr)

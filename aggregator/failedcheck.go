@@ -119,7 +119,7 @@ func (s *server) tellOfFailedCheck() {
 	var refusals sync.WaitGroup
 	for _, c := range slices.Concat(s.peers, s.clients) {
 		if c != nil {
-			refusals.Go(func() { c.Conn.Refuse("it has stopped, because " + s.caught.Error()) })
+			refusals.Go(func() { c.refuse(errors.New("it has stopped, because " + s.caught.Error())) })
 		}
 	}
 	refusals.Wait()

@@ -2,14 +2,13 @@ package aggregator
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"time"
 
 	"github.com/coinfold/coinfold/internal/protocol/link"
+	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/round"
-	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
+	"github.com/coinfold/coinfold/noise"
 )
 
 // A connection is a link with, to an aggregator, its lanes for noise.
@@ -23,7 +22,7 @@ type connection struct {
 
 // startNetwork dials the aggregators listed before this one; all others dial in.
 func (s *server) startNetwork(ctx context.Context) {
-	s.goroutines.Go(func() { s.acceptAll(ctx) })
+	s.goroutines.Go(func() { s.local.AcceptAll(ctx, func(line *network.Line) func() { return s.admit(ctx, line) }) })
 	for index := range s.setup.Self.Index {
 		s.goroutines.Go(func() {
 			s.local.Redial(ctx, index,
@@ -37,21 +36,21 @@ func (s *server) startNetwork(ctx context.Context) {
 	}
 }
 
-// dialFailed stops a server that has never worked with its peers, since it may
-// well be the one set up wrongly. One that has keeps waiting for the right peer.
-func (s *server) dialFailed(index int, err error) {
-	party := round.Party{Aggregator: true, Index: index}
-	if s.failures[party] != err.Error() {
-		s.failures[party], s.progress.nextReminder = err.Error(), time.Now()
+// admit opens a link on a caller's line, and returns what is to be done next.
+func (s *server) admit(ctx context.Context, line *network.Line) func() {
+	l, resume, err := s.local.Accepted(ctx, line)
+	if err == nil && s.earlierProcessRuns(ctx, l.Party, resume.Started) {
+		err = line.End(link.Refusal(network.ErrTwin))
 	}
-	switch {
-	case !link.Mismatch(err):
-		s.log.Debug("cannot connect", "error", err)
-	case s.machine.State().Attempt == 0:
-		s.failure = setup.Wrong(err)
-	default:
-		s.peerLog.refused(s.setup.Name(party), err.Error())
+	if err != nil {
+		return func() { s.post(ctx, func() { s.linkEnded(line.Party, err) }) }
 	}
+	c := &connection{Link: l, resume: resume}
+	if c.Party.Aggregator {
+		c.lanes = link.AcceptedLanes(l, noise.InFlight(len(s.setup.Task.Aggregators)))
+		s.goroutines.Go(func() { s.refused(c.Party, c.lanes.Serve(ctx)) })
+	}
+	return func() { s.serve(ctx, c) }
 }
 
 // serve feeds one link's life to the loop, in order.
@@ -59,11 +58,7 @@ func (s *server) serve(ctx context.Context, c *connection) {
 	s.post(ctx, func() { s.linkUp(c) })
 	// Waiting for each message to be handled keeps at most one a link in memory.
 	handled := make(chan struct{}, 1)
-	var debt time.Time
 	err := c.Serve(ctx, func(message wire.Message) {
-		if !c.Party.Aggregator {
-			pause(ctx, messagePace.next(&debt), nil)
-		}
 		s.post(ctx, func() {
 			s.receive(c, message)
 			handled <- struct{}{}
@@ -76,6 +71,7 @@ func (s *server) serve(ctx context.Context, c *connection) {
 	s.post(ctx, func() { s.linkDown(c, err) })
 }
 
+// slot holds a party's one link. What arrives on an earlier one is dropped.
 func (s *server) slot(party round.Party) **connection {
 	if party.Aggregator {
 		return &s.peers[party.Index]
@@ -91,10 +87,10 @@ func (s *server) linkUp(c *connection) {
 	*slot = c
 	delete(s.failures, c.Party)
 	if c.Party.Aggregator {
-		s.peerLog.event(slog.LevelInfo, "connected", s.setup.Name(c.Party), "transport", c.Transport())
+		s.peerLog.event(slog.LevelInfo, "connected", s.setup.Name(c.Party), "transport", c.Conn.Transport())
 		s.machine.PeerUp(c.Party.Index)
 	} else {
-		s.peerLog.event(slog.LevelDebug, "connected", s.setup.Name(c.Party), "transport", c.Transport())
+		s.peerLog.event(slog.LevelDebug, "connected", s.setup.Name(c.Party), "transport", c.Conn.Transport())
 		s.machine.ClientUp(c.Party.Index, c.resume)
 	}
 }
@@ -136,23 +132,4 @@ func (s *server) linkDown(c *connection, why error) {
 			s.peerLog.event(slog.LevelWarn, "disconnected", s.setup.Name(c.Party), "reason", why)
 		}
 	}
-}
-
-// linkEnded notes the failure of a connection that never became a link.
-func (s *server) linkEnded(party round.Party, why error) {
-	if *s.slot(party) == nil {
-		s.failures[party] = why.Error()
-	}
-	if !s.refused(party, why) {
-		s.peerLog.event(slog.LevelDebug, "disconnected", s.setup.Name(party), "reason", why)
-	}
-}
-
-// refused logs why if it is a refusal, and says whether it was.
-func (s *server) refused(party round.Party, why error) bool {
-	if !errors.Is(why, link.ErrRefused) {
-		return false
-	}
-	s.peerLog.refused(s.setup.Name(party), why.Error())
-	return true
 }

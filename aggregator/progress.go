@@ -178,7 +178,7 @@ func (s *server) links() (links []Link) {
 
 func (s *server) linkTo(party round.Party) Link {
 	if c := *s.slot(party); c != nil {
-		return Link{Name: s.setup.Name(party), Transport: c.Transport()}
+		return Link{Name: s.setup.Name(party), Transport: c.Conn.Transport()}
 	}
 	link := Link{Name: s.setup.Name(party), Error: s.failures[party]}
 	if link.Error == "" && party.Aggregator && party.Index > s.setup.Self.Index {

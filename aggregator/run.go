@@ -9,7 +9,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/coinfold/coinfold/internal/protocol/link"
+	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/mpc"
@@ -76,8 +76,8 @@ func newServer(config Config) (*server, error) {
 	if s.machine, err = round.NewAggregator(machine, state); err != nil {
 		err = fmt.Errorf("state folder %s: %w", config.StateDir, err)
 	} else {
-		s.local, err = link.Open(place, link.Options{
-			Key: config.Key, Socket: config.PacketConn, Listen: config.Listen, Log: s.log, OnRefuse: s.peerLog.stranger,
+		s.local, err = place.Join(config.Key, network.Options{
+			Socket: config.PacketConn, Listen: config.Listen, Log: s.log, OnRefuse: s.peerLog.stranger,
 		})
 	}
 	if err != nil {

@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/internal/cheat"
-	"github.com/coinfold/coinfold/internal/protocol/link"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/mpc"
@@ -34,7 +33,7 @@ type server struct {
 	config     Config
 	setup      *setup.Setup
 	log        *slog.Logger
-	local      link.Local
+	local      setup.Local
 	started    uint64 // for [wire.Resume]
 	peerLog    peerLog
 	carry      func(mpc.Link) mpc.Link // the identity, but in tests

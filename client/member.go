@@ -32,7 +32,7 @@ type member struct {
 	config     Config
 	setup      *setup.Setup
 	log        *slog.Logger
-	local      link.Local
+	local      setup.Local
 	started    uint64 // for [wire.Resume]
 	learner    *training.Learner
 	events     chan func()

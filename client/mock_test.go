@@ -9,11 +9,11 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/coinfold/coinfold/internal/protocol/link"
+	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/testbed"
-	"github.com/coinfold/coinfold/internal/transport"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/mpc"
 )
@@ -27,7 +27,7 @@ type mocks struct {
 	t        testing.TB
 	client   int
 	params   round.Params
-	locals   []link.Local
+	locals   []setup.Local
 	links    []*link.Link
 	received []chan wire.Message
 	serving  sync.WaitGroup
@@ -43,10 +43,10 @@ func newMocks(t testing.TB, f *testbed.Federation, client int) *mocks {
 	for index, key := range f.AggregatorKeys {
 		place, err := setup.New(setup.Request{Role: setup.Aggregator, Task: f.Task, Key: key, StateDir: "unused", AllowInsecure: true})
 		testbed.Must(t, err)
-		endpoint, err := transport.NewEndpoint(f.TakeSocket(index), transport.Config{Key: key, Peers: []transport.Peer{place.Peer(round.Party{Index: client})}})
+		local, err := place.Join(key, network.Options{Socket: f.TakeSocket(index)})
 		testbed.Must(t, err)
-		t.Cleanup(func() { _ = endpoint.Close() })
-		m.locals = append(m.locals, link.Local{Setup: place, Endpoint: endpoint})
+		t.Cleanup(func() { _ = local.Endpoint.Close() })
+		m.locals = append(m.locals, local)
 		m.params, m.model = place.Params, make([]byte, place.Sizes.Model)
 	}
 	t.Cleanup(m.serving.Wait)
@@ -56,11 +56,13 @@ func newMocks(t testing.TB, f *testbed.Federation, client int) *mocks {
 // accept waits for the client to connect to every mock, and returns what it tells the first.
 func (m *mocks) accept() *wire.Resume {
 	m.links, m.received = nil, nil
+	var resumes []*wire.Resume
 	for _, local := range m.locals {
-		conn, err := local.Endpoint.Accept(m.t.Context())
+		line, err := local.Accept(m.t.Context())
 		testbed.Must(m.t, err)
-		accepted, err := local.Accept(m.t.Context(), conn, round.Party{Index: m.client})
+		accepted, resume, err := local.Accepted(m.t.Context(), line)
 		testbed.Must(m.t, err)
+		resumes = append(resumes, resume)
 		received := make(chan wire.Message, 16)
 		m.serving.Go(func() {
 			defer close(received)
@@ -68,7 +70,7 @@ func (m *mocks) accept() *wire.Resume {
 		})
 		m.links, m.received = append(m.links, accepted), append(m.received, received)
 	}
-	return expect[*wire.Resume](m)[0]
+	return resumes[0]
 }
 
 // announce opens a new attempt at every mock. change, if set, alters one's notice.

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/coinfold/coinfold/internal/protocol/link"
+	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 )
@@ -37,7 +38,7 @@ func (m *member) logWaiting() bool {
 func (m *member) serve(ctx context.Context, l *link.Link) {
 	index, name := l.Party.Index, m.setup.Name(l.Party)
 	m.post(ctx, func() {
-		m.log.Info("connected", "peer", name, "transport", l.Transport())
+		m.log.Info("connected", "peer", name, "transport", l.Conn.Transport())
 		m.peers[index] = peer{link: l, met: true}
 		m.machine.Up(index, m.started)
 	})
@@ -64,7 +65,7 @@ func (m *member) dialFailed(index int, err error) {
 	p := &m.peers[index]
 	news := err.Error() != p.failure
 	p.failure = err.Error()
-	switch mismatch := link.Mismatch(err); {
+	switch mismatch := network.Mismatch(err); {
 	case mismatch && !p.met && len(m.setup.Params.Earlier) == 0:
 		m.failure = setup.Wrong(err)
 	case !news:

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/internal/format/atomicfile"
-	"github.com/coinfold/coinfold/internal/protocol/link"
+	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/update/step"
@@ -113,7 +113,7 @@ func (m *member) prepare(ctx context.Context) (err error) {
 	if warning := m.learner.Warning(); warning != "" {
 		m.log.Warn(warning)
 	}
-	m.local, err = link.Open(m.setup, link.Options{Key: m.config.Key, Socket: m.config.PacketConn, Log: m.log})
+	m.local, err = m.setup.Join(m.config.Key, network.Options{Socket: m.config.PacketConn, Log: m.log})
 	return err
 }
 

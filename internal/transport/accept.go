@@ -2,7 +2,6 @@ package transport
 
 import (
 	"context"
-	"crypto/ed25519"
 	"slices"
 	"sync"
 )
@@ -19,8 +18,9 @@ func (e *Endpoint) Accept(ctx context.Context) (*Conn, error) {
 	}
 }
 
-// admit welcomes the holder of key, and queues it for Accept if it stays.
-func (e *Endpoint) admit(c carrier, key ed25519.PublicKey) {
+// admit welcomes a caller, and queues it for Accept if it stays.
+func (e *Endpoint) admit(c carrier) {
+	key := c.session().Key()
 	ctx, cancel := context.WithTimeout(e.life, e.idleTimeout+dialTimeout)
 	leave := e.undecided.enter(string(key), cancel)
 	err := within(ctx, c, func() error { return c.welcome(ctx, e.greeting) })
@@ -32,7 +32,7 @@ func (e *Endpoint) admit(c carrier, key ed25519.PublicKey) {
 		return
 	}
 	select {
-	case e.admitted <- &Conn{carrier: c, peer: peer, patience: e.idleTimeout}:
+	case e.admitted <- &Conn{carrier: c, peer: peer}:
 	case <-c.life().Done():
 	case <-e.life.Done():
 	}

@@ -12,10 +12,10 @@ import (
 func BenchmarkManyClients(b *testing.B) {
 	const clients = 200
 	for _, kind := range []Kind{QUIC, TCP} {
-		listener := listen(b, loopback, Config{Key: serverKey, Peers: []Peer{clinic}})
-		var atClient, atServer [clients]*Stream
+		listener := listen(b, loopback, settings{Key: serverKey, Peers: []Peer{clinic}})
+		var atClient, atServer [clients]*end
 		for i := range clients {
-			atClient[i], atServer[i] = join(b, dialler(b, kind, Config{Key: clinicKey}), listener, listener.Addr().String())
+			atClient[i], atServer[i] = join(b, dialler(b, kind, settings{Key: clinicKey}), listener, listener.Addr().String())
 		}
 		for _, size := range []int{200, 100_000} {
 			b.Run(fmt.Sprintf("%s/bytes=%d", kind, size), func(b *testing.B) {

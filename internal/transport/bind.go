@@ -52,7 +52,7 @@ func Listen(address string, config Config) (*Endpoint, error) {
 		if err != nil {
 			e.warnings = append(e.warnings, fmt.Sprintf("parties whose UDP is blocked cannot connect: %v", bindError("TCP", address, err)))
 		}
-		return e.start(config.Key)
+		return e.start()
 	}
 }
 

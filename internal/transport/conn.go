@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"net"
 	"strings"
-	"time"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 // A carrier is a QUIC or TCP connection whose handshake is done.
@@ -21,8 +22,8 @@ type carrier interface {
 	awaitWelcome(ctx context.Context) (greeting []byte, err error)
 	choose(ctx context.Context) error
 
-	openPipe(ctx context.Context) (pipe, error)
-	acceptPipe(ctx context.Context) (pipe, error)
+	session() *pinned.Session
+	newPipe(ctx context.Context, opening bool, next func() (pinned.Controls, error)) (pipe, error)
 	// exchangeGoodbyes returns when the peer has called it too, or cannot.
 	exchangeGoodbyes(ctx context.Context)
 	close(code closeCode, reason string)
@@ -31,9 +32,8 @@ type carrier interface {
 // A Conn joins two parties that have checked each other's keys.
 // It is safe for concurrent use, and its errors begin with the peer's name.
 type Conn struct {
-	carrier  carrier
-	peer     Peer
-	patience time.Duration // with a frame that has begun
+	carrier carrier
+	peer    Peer
 }
 
 // Peer is the party at the other end.
@@ -56,28 +56,8 @@ func (c *Conn) Err() error {
 	return nil
 }
 
-// OpenStream opens a stream without waiting for the peer, whose AcceptStream
-// returns streams in the order in which they were opened. Either end may open
-// them: 256 at a time between aggregators and 8 with a client.
-func (c *Conn) OpenStream(ctx context.Context) (*Stream, error) {
-	opened, err := c.carrier.openPipe(ctx)
-	if err != nil {
-		return nil, c.failure(ctx, err)
-	}
-	stream := &Stream{pipe: opened, conn: c}
-	// QUIC announces a stream only with its first byte, and the peer may be due to speak first.
-	return stream.closeOn(stream.Send(ctx, nil))
-}
-
-// AcceptStream returns the next stream that the peer opened.
-func (c *Conn) AcceptStream(ctx context.Context) (*Stream, error) {
-	accepted, err := c.carrier.acceptPipe(ctx)
-	if err != nil {
-		return nil, c.failure(ctx, err)
-	}
-	stream := &Stream{pipe: accepted, conn: c}
-	return stream.closeOn(stream.Receive(ctx, nil))
-}
+// Session is the handshake, for [pinned.Identity.Conn].
+func (c *Conn) Session() *pinned.Session { return c.carrier.session() }
 
 // Shutdown closes the connection without losing data. It tells the peer that
 // this end has read all it needs, and closes once the peer says the same or
@@ -91,8 +71,8 @@ func (c *Conn) Shutdown(ctx context.Context) {
 func (c *Conn) Close() { c.carrier.close(codeDone, "") }
 
 // Refuse is Close with a reason, which the peer gets as a [*RefusedError].
-func (c *Conn) Refuse(reason string) {
-	c.carrier.close(codeRefused, strings.ToValidUTF8(reason[:min(len(reason), longestReason)], ""))
+func (c *Conn) Refuse(code Code, reason string) {
+	c.carrier.close(codeRefused|closeCode(code), strings.ToValidUTF8(reason[:min(len(reason), longestReason)], ""))
 }
 
 func (c *Conn) failure(ctx context.Context, err error) error {

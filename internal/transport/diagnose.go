@@ -2,8 +2,8 @@ package transport
 
 import (
 	"context"
-	"crypto/ed25519"
 	"crypto/tls"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"net"
@@ -13,6 +13,8 @@ import (
 	"syscall"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 // IsMismatch says whether err shows that the two ends were set up differently.
@@ -20,14 +22,7 @@ func IsMismatch(err error) bool {
 	return errors.Is(err, ErrUnknownKey) || errors.Is(err, ErrWrongKey) || errors.Is(err, ErrVersion)
 }
 
-type wrongKeyError ed25519.PublicKey
-
-func (e wrongKeyError) Unwrap() error { return ErrWrongKey }
-
-func (e wrongKeyError) Error() string {
-	return fmt.Sprintf("%v: it holds %s, not the key in the task file; check its address, and which key it was started with",
-		ErrWrongKey, keyText(ed25519.PublicKey(e)))
-}
+func keyText(key []byte) string { return base64.StdEncoding.EncodeToString(key) }
 
 const (
 	alertBadCertificate tls.AlertError = 42
@@ -39,23 +34,25 @@ func alerted(err error, alert tls.AlertError) bool {
 	if failed, ok := errors.AsType[*quic.TransportError](err); ok {
 		return failed.Remote && failed.ErrorCode == 0x100+quic.TransportErrorCode(alert)
 	}
+	// Over TCP, crypto/tls gives the alert an unexported type with the same text.
 	failed, ok := errors.AsType[*net.OpError](err)
 	return ok && failed.Op == "remote error" && failed.Err.Error() == alert.Error()
 }
 
 // explainHandshake picks out the failures that trying again does not cure.
 func (e *Endpoint) explainHandshake(kind Kind, err error) error {
-	wrong, isWrong := errors.AsType[wrongKeyError](err)
+	wrong, isWrong := errors.AsType[pinned.KeyError](err)
 	switch {
 	case isWrong && len(wrong) == 0:
 		return faultForeign // no party's certificate, so perhaps the party is yet to start
 	case isWrong:
-		return wrong
+		return fmt.Errorf("%w: it holds %s, not the key in the task file; check its address, and which key it was started with",
+			ErrWrongKey, keyText(wrong))
 	case alerted(err, alertBadCertificate):
 		return fmt.Errorf("this party's %w that it holds; have %s added there, and use one task file everywhere",
-			ErrUnknownKey, keyText(e.key))
+			ErrUnknownKey, keyText(e.gate.Key))
 	case errors.Is(err, ErrVersion) || kind == QUIC && alerted(err, alertNoProtocol):
-		return fmt.Errorf("it speaks %w than %q; run the same version everywhere", ErrVersion, e.protocol)
+		return fmt.Errorf("it speaks %w than %q; run the same version everywhere", ErrVersion, e.gate.Protocol)
 	}
 	return err
 }

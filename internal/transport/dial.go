@@ -58,7 +58,7 @@ func (e *Endpoint) Dial(ctx context.Context, address string, peer Peer) (*Conn, 
 	if c, ok := best.carrier.(*quicConn); ok && e.ownsNetwork {
 		e.goroutines.Go(func() { e.watch(c, address) })
 	}
-	return &Conn{carrier: best.carrier, peer: peer, patience: e.idleTimeout}, nil
+	return &Conn{carrier: best.carrier, peer: peer}, nil
 }
 
 // A Route is what [Endpoint.Probe] found.

@@ -1,23 +1,22 @@
 // Package transport connects parties over QUIC or, where UDP does not get
 // through, over TLS and TCP on the same port number.
 //
-// A party's identity is an Ed25519 key. Both ends prove theirs in the TLS 1.3
-// handshake and compare the other's with a pinned copy: there is no certificate
-// authority and nothing expires. identity.go does that for both transports.
+// It finds a way, keeps it open and says what is wrong with it. Privacy does not rest
+// on it: package pinned shakes hands and carries the frames, and shows it neither
+// the private key nor a byte of any stream.
 //
 // After the handshake the listener sends a welcome, which shows that the dialler's
 // key passed, and the dialler answers if it wants the connection. One that it
 // does not want, having found a better route or only come to look, is never accepted.
 //
-// An [Endpoint] listens and dials, a [Conn] joins two parties, and each of its
-// [Stream]s carries ordered, length-prefixed frames and serves as an mpc.Link.
+// An [Endpoint] listens and dials. Each [Conn] is a [pinned.Carrier].
 package transport
 
 import "time"
 
 // Protocol names the wire format in the handshake. It changes with any
 // incompatible change to frames or to the messages inside them.
-const Protocol = "coinfold/2"
+const Protocol = "coinfold/3"
 
 // A Kind is what carries a connection.
 type Kind string
@@ -27,9 +26,6 @@ const (
 	QUIC Kind = "quic"
 	TCP  Kind = "tcp"
 )
-
-// MaxFrame is the largest frame that any stream carries, in bytes.
-const MaxFrame = 1 << 30
 
 // DefaultIdleTimeout is how long a silent peer counts as connected. Keep-alives
 // flow in the background, so a peer that is merely busy is never silent.

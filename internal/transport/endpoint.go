@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 	"crypto/ed25519"
-	"crypto/tls"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
@@ -14,12 +14,23 @@ import (
 	"time"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
+
+// A Peer is a party whose key is pinned.
+type Peer struct {
+	Key  ed25519.PublicKey
+	Name string // as errors should show it, such as `client "clinic-b"`
+	// Aggregator marks a server. Two aggregators give each other windows for a
+	// fast, long link; every other connection gets small ones.
+	Aggregator bool
+}
 
 // Config describes one party's endpoint.
 type Config struct {
-	Key ed25519.PrivateKey
-	// Peers may connect to this endpoint, which makes it an aggregator's.
+	Gate pinned.Gate
+	// Peers are the callers that the gate admits, which make this an aggregator's endpoint.
 	// A client leaves Peers empty and only dials.
 	Peers []Peer
 	// Greeting is shown to each peer whose key passes. See [Endpoint.Probe].
@@ -58,13 +69,10 @@ type Endpoint struct {
 	ownsNetwork bool
 	warnings    []string
 
-	key         ed25519.PublicKey
-	certificate tls.Certificate
-	protocol    string
+	gate        pinned.Gate
 	idleTimeout time.Duration
 	peers       map[string]Peer // by key
 	greeting    []byte
-	onRefuse    func(net.Addr, error)
 	skipWarmUp  bool
 	pace        pace
 	resolver    Resolver
@@ -91,18 +99,17 @@ type Endpoint struct {
 // NewEndpoint takes the socket over, and closes it on failure. The endpoint uses
 // no other, so it has no fallback to TCP.
 func NewEndpoint(socket net.PacketConn, config Config) (*Endpoint, error) {
-	return newEndpoint(socket, config).start(config.Key)
+	return newEndpoint(socket, config).start()
 }
 
 func newEndpoint(socket net.PacketConn, config Config) *Endpoint {
 	e := &Endpoint{
 		socket:        socket,
-		quic:          &quic.Transport{Conn: socket},
-		protocol:      cmp.Or(config.Protocol, Protocol),
+		quic:          &quic.Transport{Conn: socket, StatelessResetKey: (*quic.StatelessResetKey)(config.Gate.ResetKey)},
+		gate:          config.Gate,
 		idleTimeout:   cmp.Or(config.IdleTimeout, DefaultIdleTimeout),
 		peers:         make(map[string]Peer, len(config.Peers)),
 		greeting:      config.Greeting,
-		onRefuse:      config.OnRefuse,
 		skipWarmUp:    config.SkipWarmUp,
 		resolver:      cmp.Or[Resolver](config.Resolver, net.DefaultResolver),
 		proxy:         config.Proxy,
@@ -115,6 +122,15 @@ func newEndpoint(socket net.PacketConn, config Config) *Endpoint {
 		wideAddresses: make(map[string]string),
 		setbacks:      make(map[string]setback),
 	}
+	e.gate.Protocol = cmp.Or(config.Protocol, Protocol)
+	e.gate.Refused = func(from net.Addr, why error) {
+		if key, ok := errors.AsType[pinned.KeyError](why); ok {
+			why = fmt.Errorf("%w: %s", ErrUnknownKey, keyText(key))
+		}
+		if config.OnRefuse != nil {
+			config.OnRefuse(from, why)
+		}
+	}
 	if e.proxy == nil {
 		e.proxy = proxyFromEnvironment
 	}
@@ -126,35 +142,21 @@ func newEndpoint(socket net.PacketConn, config Config) *Endpoint {
 }
 
 // start closes the endpoint if it fails.
-func (e *Endpoint) start(key ed25519.PrivateKey) (*Endpoint, error) {
+func (e *Endpoint) start() (*Endpoint, error) {
 	if warning := growBuffer(e.socket, e.listens()).Warning(); warning != "" && e.ownsNetwork {
 		e.warnings = append(e.warnings, warning)
 	}
 	e.quic.Conn = withOffload(e.socket, &e.throttle)
-	err := e.adopt(key)
-	if err == nil && e.listens() {
-		err = e.listenQUIC()
-	}
-	if err != nil {
-		_ = e.Close() // it can only repeat err
-		return nil, err
+	if e.listens() {
+		if err := e.listenQUIC(); err != nil {
+			_ = e.Close() // it can only repeat err
+			return nil, err
+		}
 	}
 	if e.tcp != nil {
 		e.goroutines.Go(e.acceptTCP)
 	}
 	return e, nil
-}
-
-func (e *Endpoint) adopt(key ed25519.PrivateKey) (err error) {
-	if err := checkPrivateKey(key); err != nil {
-		return err
-	}
-	e.key = key.Public().(ed25519.PublicKey)
-	if e.certificate, err = certificate(key); err != nil {
-		return err
-	}
-	e.quic.StatelessResetKey, err = resetKey(key)
-	return err
 }
 
 func (e *Endpoint) listens() bool { return len(e.peers) > 0 }

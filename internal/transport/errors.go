@@ -5,41 +5,47 @@ import (
 	"fmt"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 // Failures that trying again does not cure. Match them with [errors.Is].
 var (
 	ErrUnknownKey = errors.New("key is not in the task file")
 	ErrWrongKey   = errors.New("wrong key")
-	ErrVersion    = errors.New("another protocol version")
-	ErrFrameSize  = errors.New("wrong frame size")
+	ErrVersion    = pinned.ErrVersion
 )
 
 // ErrClosed means that one end closed the connection or the endpoint in good order.
 var ErrClosed = errors.New("connection closed")
 
+// A Code is the kind of a refusal. Whoever uses the connection gives the codes their meaning.
+type Code uint8
+
 // A RefusedError is what a peer sees after [Conn.Refuse].
 type RefusedError struct {
-	Reason string // the peer's own words: quote them when printing
+	Code   Code
+	Reason string // the peer's own words: quote them when printing, and decide nothing by them
 }
 
 func (e *RefusedError) Error() string { return fmt.Sprintf("refused: %q", e.Reason) }
 
 // A closeCode says why a connection was closed.
-type closeCode byte
+type closeCode uint16
 
 const (
-	codeDone closeCode = iota
-	codeRefused
-	codeRedial    // see Endpoint.admitQUIC
-	codeAbandoned // see Endpoint.watch
+	codeDone      closeCode = iota
+	codeRedial              // see Endpoint.admitQUIC
+	codeAbandoned           // see Endpoint.watch
+
+	codeRefused closeCode = 1 << 8 // plus a Code
 )
 
 // closeError is what an end sees of a connection that was closed on purpose.
 func closeError(code closeCode, reason string, remote bool) error {
 	switch {
-	case code == codeRefused && remote:
-		return &RefusedError{Reason: reason}
+	case code&codeRefused != 0 && remote:
+		return &RefusedError{Code: Code(code), Reason: reason}
 	case code == codeAbandoned:
 		return errAbandoned
 	default:

@@ -61,14 +61,14 @@ func (f *firewall) WriteMsgUDP(payload, control []byte, to *net.UDPAddr) (int, i
 }
 
 // behindFirewall returns the clinic's endpoint.
-func behindFirewall(t *testing.T, idle time.Duration) (*Endpoint, *firewall) {
-	e := listen(t, loopback, Config{Key: clinicKey, IdleTimeout: idle})
+func behindFirewall(t *testing.T, idle time.Duration) (*site, *firewall) {
+	e := listen(t, loopback, settings{Key: clinicKey, IdleTimeout: idle})
 	wall := &firewall{UDPConn: e.socket.(*net.UDPConn)}
 	e.quic.Conn, e.pace = withOffload(wall, &e.throttle), pace{headStart: 50 * time.Millisecond, grace: 50 * time.Millisecond}
 	return e, wall
 }
 
-func portOf(e *Endpoint) string { return strconv.Itoa(e.Addr().(*net.UDPAddr).Port) }
+func portOf(e *site) string { return strconv.Itoa(e.Addr().(*net.UDPAddr).Port) }
 
 func needIPv6(t *testing.T) {
 	if !isLocal(netip.IPv6Loopback()) {
@@ -78,15 +78,15 @@ func needIPv6(t *testing.T) {
 
 func TestPacketsToAnotherMachineAlwaysFitAnMTUOf1280(t *testing.T) {
 	t.Setenv("QUIC_GO_DISABLE_GSO", "true")
-	listener := listen(t, loopback, Config{Key: serverKey, Peers: []Peer{clinic}})
+	listener := listen(t, loopback, settings{Key: serverKey, Peers: []Peer{clinic}})
 	from, wall := behindFirewall(t, 0)
 	from.ownsNetwork = false
 	out, in := join(t, from, listener, net.JoinHostPort(faraway.String(), portOf(listener)))
 	frame := make([]byte, 5000)
-	for range 100 { // enough round trips for a search for larger packets to begin
+	for range 500 { // enough round trips for a search for larger packets to begin
 		must(t, out.Send(t.Context(), frame))
 		must(t, in.Receive(t.Context(), frame))
-		time.Sleep(time.Millisecond)
+		must(t, errors.Join(in.Send(t.Context(), nil), out.Receive(t.Context(), nil)))
 	}
 	if largest := wall.largest.Load(); largest < 1200 || largest+40+8 > 1280 {
 		t.Errorf("the largest datagram had %d bytes", largest)
@@ -95,7 +95,7 @@ func TestPacketsToAnotherMachineAlwaysFitAnMTUOf1280(t *testing.T) {
 
 func TestTCPIsChosenWhenUDPIsBlocked(t *testing.T) {
 	t.Parallel()
-	listener := listen(t, loopback, Config{Key: serverKey, Peers: []Peer{clinic}})
+	listener := listen(t, loopback, settings{Key: serverKey, Peers: []Peer{clinic}})
 	from, wall := behindFirewall(t, 0)
 	wall.shut.Store(true)
 	out, _ := join(t, from, listener, listener.Addr().String())
@@ -107,17 +107,17 @@ func TestTCPIsChosenWhenUDPIsBlocked(t *testing.T) {
 
 func TestQUICWinsEvenIfTCPGetsThroughFirst(t *testing.T) {
 	t.Parallel()
-	listener := listen(t, loopback, Config{Key: serverKey, Peers: []Peer{clinic}})
-	from := listen(t, loopback, Config{Key: clinicKey})
+	listener := listen(t, loopback, settings{Key: serverKey, Peers: []Peer{clinic}})
+	from := listen(t, loopback, settings{Key: clinicKey})
 	from.pace = pace{lag: time.Hour, grace: time.Hour}
-	out, _ := join(t, from, listener, listener.Addr().String())
+	out, in := join(t, from, listener, listener.Addr().String())
 	wantKind(t, out, QUIC)
-	wantNoCaller(t, listener) // the loser must not displace the winner
+	wantNoCaller(t, listener, in.conn.carrier) // the loser must not displace the winner
 }
 
 func TestUDPBlockedInMidRunIsNoticedBeforeTheIdleTimeout(t *testing.T) {
 	t.Parallel()
-	listener := listen(t, loopback, Config{Key: serverKey, Peers: []Peer{clinic}, IdleTimeout: time.Minute})
+	listener := listen(t, loopback, settings{Key: serverKey, Peers: []Peer{clinic}, IdleTimeout: time.Minute})
 	from, wall := behindFirewall(t, time.Minute)
 	from.pace.headStart = time.Hour
 	out, _ := join(t, from, listener, listener.Addr().String())
@@ -135,7 +135,7 @@ func TestUDPBlockedInMidRunIsNoticedBeforeTheIdleTimeout(t *testing.T) {
 }
 
 func TestTwoShortLivesOfQUICLeadToTCP(t *testing.T) {
-	e := listen(t, loopback, Config{Key: clinicKey})
+	e := listen(t, loopback, settings{Key: clinicKey})
 	for i, want := range []pace{preferQUIC, preferTCP, preferQUIC} {
 		if e.noteSetback(server, true, QUIC); e.paceFor(server) != want {
 			t.Errorf("after %d setbacks the pace is not %+v", i+1, want)
@@ -147,9 +147,9 @@ func TestEveryAddressOfANameIsTried(t *testing.T) {
 	needIPv6(t)
 	overBoth(t, func(t *testing.T, kind Kind) {
 		for _, bound := range []string{loopback, "[::1]:0"} {
-			listener := listen(t, bound, Config{Key: serverKey, Peers: []Peer{clinic}})
+			listener := listen(t, bound, settings{Key: serverKey, Peers: []Peer{clinic}})
 			for _, addresses := range [][]string{{"127.0.0.1", "::1"}, {"::1", "127.0.0.1"}} {
-				from := dialler(t, kind, Config{Key: clinicKey, Resolver: names{"north.test": addresses}})
+				from := dialler(t, kind, settings{Key: clinicKey, Resolver: names{"north.test": addresses}})
 				join(t, from, listener, "north.test:"+portOf(listener))
 			}
 		}
@@ -157,7 +157,7 @@ func TestEveryAddressOfANameIsTried(t *testing.T) {
 }
 
 func TestTheFamiliesOfANameTakeTurns(t *testing.T) {
-	e := listen(t, loopback, Config{Key: clinicKey, Resolver: names{"n": {"fd00::1", "fd00::2", "fd00::3", "::ffff:10.0.0.1", "10.0.0.1", "10.0.0.2"}}})
+	e := listen(t, loopback, settings{Key: clinicKey, Resolver: names{"n": {"fd00::1", "fd00::2", "fd00::3", "::ffff:10.0.0.1", "10.0.0.1", "10.0.0.2"}}})
 	remotes, err := e.Resolve(t.Context(), "n:7")
 	must(t, err)
 	var got []string
@@ -192,9 +192,9 @@ func TestWhatAnAggregatorBinds(t *testing.T) {
 }
 
 func TestATakenPortIsAnErrorForUDPAndAWarningForTCP(t *testing.T) {
-	config := Config{Key: serverKey, Peers: []Peer{clinic}}
+	config := settings{Key: serverKey, Peers: []Peer{clinic}}
 	first := listen(t, loopback, config)
-	_, err := Listen(first.Addr().String(), config)
+	_, err := Listen(first.Addr().String(), Config{Gate: first.identity.Gate(), Peers: config.Peers})
 	wantError(t, err, nil, "UDP", "stop the program that has the port")
 	must(t, first.socket.Close())
 	second := listen(t, first.Addr().String(), config)
@@ -203,14 +203,14 @@ func TestATakenPortIsAnErrorForUDPAndAWarningForTCP(t *testing.T) {
 
 func TestDialErrorsGiveTheCauseAndTheRemedy(t *testing.T) {
 	t.Parallel()
-	gone := listen(t, loopback, Config{Key: serverKey, Peers: []Peer{clinic}})
+	gone := listen(t, loopback, settings{Key: serverKey, Peers: []Peer{clinic}})
 	must(t, gone.tcp.Close())
 	for address, words := range map[string][]string{
 		"nroth.test:7400":            {`"nroth.test" does not resolve`, "spelling"},
 		"north.test":                 {"HOST:PORT"},
 		"north.test:" + portOf(gone): {"TCP to 127.0.0.1: connection refused", "start the aggregator"},
 	} {
-		_, err := dialler(t, TCP, Config{Key: clinicKey, Resolver: names{"north.test": {"127.0.0.1"}}}).Dial(t.Context(), address, server)
+		_, err := dialler(t, TCP, settings{Key: clinicKey, Resolver: names{"north.test": {"127.0.0.1"}}}).Dial(t.Context(), address, server)
 		wantError(t, err, nil, append(words, server.Name, address)...)
 	}
 	remote := netip.MustParseAddrPort("[fd00::1]:7")
@@ -223,20 +223,22 @@ func TestDialErrorsGiveTheCauseAndTheRemedy(t *testing.T) {
 func TestIdleStrangersAreBoundedAndShutNobodyOut(t *testing.T) {
 	t.Parallel()
 	const room, crowd = 4, 20
-	listener := listen(t, loopback, Config{Key: serverKey, Peers: []Peer{clinic}})
+	listener := listen(t, loopback, settings{Key: serverKey, Peers: []Peer{clinic}})
 	listener.strangers.mutex.Lock()
 	listener.strangers.room = room
 	listener.strangers.mutex.Unlock()
 	var idle []net.Conn
+	began := time.Now()
 	for range crowd {
 		conn, err := net.Dial("tcp", listener.Addr().String())
 		must(t, err)
 		t.Cleanup(func() { _ = conn.Close() })
 		idle = append(idle, conn)
 	}
-	join(t, dialler(t, TCP, Config{Key: clinicKey}), listener, listener.Addr().String())
+	join(t, dialler(t, TCP, settings{Key: clinicKey}), listener, listener.Addr().String())
 	for _, conn := range idle[:crowd-room] {
-		must(t, conn.SetReadDeadline(time.Now().Add(time.Second)))
+		// Its handshake's timeout would close it too, but not before this deadline.
+		must(t, conn.SetReadDeadline(began.Add(handshakeTimeout)))
 		_, err := conn.Read(make([]byte, 1))
 		wantError(t, err, io.EOF)
 	}
@@ -259,7 +261,7 @@ func TestAFullLobbyEvictsFromTheBusiestSource(t *testing.T) {
 func TestACutTCPConnectionEndsAndNeverHoldsUpASender(t *testing.T) {
 	t.Parallel()
 	const idle = 2 * time.Second
-	listener := listen(t, loopback, Config{Key: serverKey, Peers: []Peer{clinic}, IdleTimeout: idle})
+	listener := listen(t, loopback, settings{Key: serverKey, Peers: []Peer{clinic}, IdleTimeout: idle})
 	router, err := net.Listen("tcp", loopback)
 	must(t, err)
 	var cut atomic.Bool
@@ -270,11 +272,9 @@ func TestACutTCPConnectionEndsAndNeverHoldsUpASender(t *testing.T) {
 			}
 		})
 	})
-	out, _ := join(t, dialler(t, TCP, Config{Key: clinicKey, IdleTimeout: idle}), listener, router.Addr().String())
+	out, _ := join(t, dialler(t, TCP, settings{Key: clinicKey, IdleTimeout: idle}), listener, router.Addr().String())
 	cut.Store(true)
-	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
-	defer cancel()
-	wantError(t, out.Send(ctx, make([]byte, 2*narrowConnWindow)), context.DeadlineExceeded)
+	wantError(t, out.Send(t.Context(), make([]byte, 2*narrowConnWindow)), errSilent)
 	<-out.conn.Done()
 	wantError(t, out.conn.Err(), errSilent)
 }

@@ -66,19 +66,12 @@ func TestRunsAreCutBackIntoTheirDatagrams(t *testing.T) {
 func TestPacketsBetweenAggregatorsPassTheThrottle(t *testing.T) {
 	secondKey, second := party(4, "aggregator 1")
 	second.Aggregator = true
-	endpoints := []*Endpoint{
-		listen(t, loopback, Config{Key: serverKey, Peers: []Peer{second}}),
-		listen(t, loopback, Config{Key: secondKey, Peers: []Peer{server}}),
+	endpoints := []*site{
+		listen(t, loopback, settings{Key: serverKey, Peers: []Peer{second}}),
+		listen(t, loopback, settings{Key: secondKey, Peers: []Peer{server}}),
 	}
-	dialled, err := endpoints[1].Dial(t.Context(), endpoints[0].Addr().String(), server)
-	must(t, err)
-	accepted, err := endpoints[0].Accept(t.Context())
-	must(t, err)
-	var streams [2]*Stream
-	streams[1], err = dialled.OpenStream(t.Context())
-	must(t, err)
-	streams[0], err = accepted.AcceptStream(t.Context())
-	must(t, err)
+	var streams [2]*end
+	streams[1], streams[0] = join(t, endpoints[1], endpoints[0], endpoints[0].Addr().String())
 	var queues []*packetQueue
 	message := make([]byte, 100_000)
 	for i, endpoint := range endpoints {

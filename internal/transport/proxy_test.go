@@ -14,9 +14,9 @@ import (
 
 func TestAProxyCarriesTCPToANameThatOnlyItKnows(t *testing.T) {
 	t.Parallel()
-	listener := listen(t, loopback, Config{Key: serverKey, Peers: []Peer{clinic}})
-	impostor := listen(t, loopback, Config{Key: strangerKey, Peers: []Peer{clinic}})
-	targets := map[string]*Endpoint{"north.test:7400": listener, "diverted.test:7400": impostor}
+	listener := listen(t, loopback, settings{Key: serverKey, Peers: []Peer{clinic}})
+	impostor := listen(t, loopback, settings{Key: strangerKey, Peers: []Peer{clinic}})
+	targets := map[string]*site{"north.test:7400": listener, "diverted.test:7400": impostor}
 	proxy, err := net.Listen("tcp", loopback)
 	must(t, err)
 	serve(t, proxy, func(conn net.Conn) {
@@ -32,8 +32,8 @@ func TestAProxyCarriesTCPToANameThatOnlyItKnows(t *testing.T) {
 			splice(t, conn, targets[request.Host].Addr().String(), func() {})
 		}
 	})
-	through := func(password string) *Endpoint {
-		e := listen(t, loopback, Config{Key: clinicKey, Proxy: func(string) (*url.URL, error) {
+	through := func(password string) *site {
+		e := listen(t, loopback, settings{Key: clinicKey, Proxy: func(string) (*url.URL, error) {
 			return &url.URL{Scheme: "http", Host: proxy.Addr().String(), User: url.UserPassword("nurse", password)}, nil
 		}})
 		e.pace.headStart = 0

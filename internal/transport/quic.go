@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 // packetSize fits an MTU of 1280, the least that IPv6 allows.
@@ -56,7 +58,7 @@ func (e *Endpoint) dialQUIC(ctx context.Context, remote netip.AddrPort, peer Pee
 	address := net.UDPAddrFromAddrPort(remote)
 	for attempt := 0; ; attempt++ {
 		var welcomed *offer
-		conn, err := socket.Dial(ctx, address, e.diallerTLS(peer), e.quicConfig(e.wide(peer), address))
+		conn, err := e.gate.DialQUIC(ctx, socket, address, peer.Key, e.quicConfig(e.wide(peer), address))
 		if err == nil {
 			welcomed, err = e.awaitOffer(ctx, &quicConn{conn: conn, endpoint: e, peer: peer, throttle: throttle})
 		}
@@ -96,7 +98,7 @@ func (e *Endpoint) socketFor(remote netip.Addr) (*quic.Transport, *throttle, err
 }
 
 type quicConn struct {
-	conn     *quic.Conn
+	conn     pinned.QUIC
 	endpoint *Endpoint
 	peer     Peer
 	throttle *throttle // of its socket
@@ -110,14 +112,11 @@ func (c *quicConn) life() context.Context { return c.conn.Context() }
 
 func (c *quicConn) packetsReceived() uint64 { return c.conn.ConnectionStats().PacketsReceived }
 
-func (c *quicConn) openPipe(ctx context.Context) (pipe, error) {
-	stream, err := c.conn.OpenStreamSync(ctx)
-	return quicPipe{stream}, err
-}
+func (c *quicConn) session() *pinned.Session { return c.conn.Session }
 
-func (c *quicConn) acceptPipe(ctx context.Context) (pipe, error) {
-	stream, err := c.conn.AcceptStream(ctx)
-	return quicPipe{stream}, err
+func (c *quicConn) newPipe(_ context.Context, _ bool, next func() (pinned.Controls, error)) (pipe, error) {
+	controls, err := next()
+	return &quicPipe{controls}, err
 }
 
 func (c *quicConn) exchangeGoodbyes(ctx context.Context) {
@@ -140,14 +139,22 @@ func (c *quicConn) signal(content []byte) error {
 	return errors.Join(err, stream.Close())
 }
 
-type quicPipe struct{ *quic.Stream }
+type quicPipe struct{ pinned.Controls }
 
-func (p quicPipe) interruptRead(on bool)  { _ = p.SetReadDeadline(deadline(on)) }
-func (p quicPipe) interruptWrite(on bool) { _ = p.SetWriteDeadline(deadline(on)) }
-func (p quicPipe) cancelRead()            { p.CancelRead(0) }
-func (p quicPipe) cancelWrite()           { p.CancelWrite(0) }
+func (*quicPipe) begin(bool) error      { return nil }
+func (*quicPipe) room() (int, error)    { return pinned.MaxFrame, nil }
+func (*quicPipe) blame(err error) error { return err }
+func (p *quicPipe) cancelWrite()        { p.CancelWrite(0) }
 
-func (p quicPipe) close() {
+func (p *quicPipe) interrupt(sending, on bool) {
+	if sending {
+		_ = p.SetWriteDeadline(deadline(on))
+	} else {
+		_ = p.SetReadDeadline(deadline(on))
+	}
+}
+
+func (p *quicPipe) close() {
 	_ = p.Close() // fails only if sending already has
 	p.CancelRead(0)
 }

@@ -2,23 +2,22 @@ package transport
 
 import (
 	"context"
-	"crypto/tls"
 	"fmt"
 
 	"github.com/quic-go/quic-go"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 func (e *Endpoint) listenQUIC() error {
 	e.quic.ConnContext = e.markWide
-	listener, err := e.quic.Listen(
-		&tls.Config{MinVersion: tls.VersionTLS13, GetConfigForClient: e.listenerTLS},
-		&quic.Config{GetConfigForClient: e.chooseWindows})
+	accept, err := e.gate.ListenQUIC(e.quic, &quic.Config{GetConfigForClient: e.chooseWindows})
 	if err != nil {
 		return fmt.Errorf("cannot listen on %s: %w", e.Addr(), err)
 	}
 	e.goroutines.Go(func() {
 		for {
-			conn, err := listener.Accept(e.life)
+			conn, err := accept(e.life)
 			if err != nil {
 				return
 			}
@@ -33,16 +32,15 @@ func (e *Endpoint) listenQUIC() error {
 // QUIC fixes the windows before the handshake says who is calling, so a new
 // address gets a client's. An aggregator that turns out to be there is asked to
 // dial again, and gets wide ones the second time.
-func (e *Endpoint) admitQUIC(conn *quic.Conn) {
-	key := presentedKey(conn.ConnectionState().TLS)
-	c := &quicConn{conn: conn, endpoint: e, peer: e.peers[string(key)], throttle: &e.throttle}
+func (e *Endpoint) admitQUIC(conn pinned.QUIC) {
+	c := &quicConn{conn: conn, endpoint: e, peer: e.peers[string(conn.Key())], throttle: &e.throttle}
 	e.track(c)
 	if wide := conn.Context().Value(wideKey{}) != nil; wide != c.peer.Aggregator {
 		e.learnAddress(c.peer, conn.RemoteAddr().String())
 		c.close(codeRedial, "")
 		return
 	}
-	e.admit(c, key)
+	e.admit(c)
 }
 
 func (e *Endpoint) learnAddress(peer Peer, address string) {

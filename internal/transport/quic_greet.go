@@ -110,7 +110,7 @@ func (c *quicConn) sendFiller() error {
 func (e *Endpoint) fillerSize() int {
 	others := 0
 	for _, peer := range e.peers {
-		if peer.Aggregator && !peer.Key.Equal(e.key) {
+		if peer.Aggregator && !peer.Key.Equal(e.gate.Key) {
 			others++
 		}
 	}

@@ -6,7 +6,7 @@ package transport
 
 import (
 	"context"
-	"crypto/tls"
+	"encoding/binary"
 	"errors"
 	"io"
 	"net"
@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/yamux"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 // The first stream carries what QUIC has built in. Each of its frames begins with one of these.
@@ -29,7 +31,7 @@ const lastWords = time.Second
 type tcpConn struct {
 	endpoint  *Endpoint
 	socket    *tcpSocket
-	secure    *tls.Conn
+	secure    *pinned.TCP
 	wide      bool
 	proxied   bool
 	roundTrip time.Duration
@@ -38,19 +40,14 @@ type tcpConn struct {
 	end      context.CancelCauseFunc
 	goodbye  chan struct{} // closed when the peer says it
 
-	mutex   sync.Mutex
-	session *yamux.Session // nil until the dialler has chosen this connection
-	// Each holds a token for every stream that is open.
+	mutex sync.Mutex
+	// Each holds a token for every stream that is open, and is nil until the dialler has chosen this connection.
 	opened, accepted chan struct{}
 	notes            chan []byte // for the control stream
 	farewell         []byte      // the last of them, if this end closed
 }
 
-func (e *Endpoint) newTCPConn(socket *tcpSocket, secure *tls.Conn, peer Peer) *tcpConn {
-	c := &tcpConn{endpoint: e, socket: socket, secure: secure, wide: e.wide(peer), goodbye: make(chan struct{}), notes: make(chan []byte)}
-	c.lifetime, c.end = context.WithCancelCause(context.Background())
-	return c
-}
+func (c *tcpConn) session() *pinned.Session { return c.secure.Session }
 
 func (c *tcpConn) kind() Kind            { return TCP }
 func (c *tcpConn) remoteAddr() net.Addr  { return c.socket.RemoteAddr() }
@@ -58,31 +55,31 @@ func (c *tcpConn) bytesSent() int64      { return c.socket.sent.Load() }
 func (c *tcpConn) life() context.Context { return c.lifetime }
 
 func (c *tcpConn) welcome(ctx context.Context, greeting []byte) error {
-	if err := new(frameWriter).write(c.secure, greeting); err != nil {
+	if err := c.secure.Say(greeting); err != nil {
 		return err
 	}
-	if err := new(frameReader).readExactly(c.secure, nil); err != nil {
+	if _, err := c.secure.Hear(0); err != nil {
 		return err
 	}
-	return c.start(ctx, false)
+	return c.start(ctx)
 }
 
 func (c *tcpConn) awaitWelcome(context.Context) ([]byte, error) {
 	began := time.Now()
-	greeting, err := new(frameReader).readAtMost(c.secure, longestGreeting)
+	greeting, err := c.secure.Hear(longestGreeting)
 	c.roundTrip = time.Since(began)
 	return greeting, err
 }
 
 func (c *tcpConn) choose(ctx context.Context) error {
-	if err := new(frameWriter).write(c.secure, nil); err != nil {
+	if err := c.secure.Say(nil); err != nil {
 		return err
 	}
-	return c.start(ctx, true)
+	return c.start(ctx)
 }
 
 // start runs on one of the endpoint's goroutines, so it may add to them.
-func (c *tcpConn) start(ctx context.Context, dialled bool) error {
+func (c *tcpConn) start(ctx context.Context) error {
 	streams, window := narrowStreams, narrowStreamWindow
 	if c.wide {
 		streams, window = AggregatorStreams, wideStreamWindow
@@ -93,32 +90,19 @@ func (c *tcpConn) start(ctx context.Context, dialled bool) error {
 		KeepAliveInterval:      time.Hour, // unused: its pings would time out behind data on a slow path
 		ConnectionWriteTimeout: time.Hour, // the socket never makes it wait
 	}
-	multiplex := yamux.Server
-	if dialled {
-		multiplex = yamux.Client
-	}
 	c.socket.start(c.endpoint.idleTimeout, streams, c.wide)
-	session, err := multiplex(abrupt{c.secure}, config)
-	if err != nil {
-		return err
-	}
 	flushed := make(chan struct{})
 	c.endpoint.goroutines.Go(func() {
 		defer close(flushed)
 		c.socket.flush()
 	})
-	var control *yamux.Stream
-	if dialled {
-		control, err = session.OpenStream()
-	} else {
-		control, err = session.AcceptStreamWithContext(ctx)
-	}
+	control, err := c.secure.Multiplex(ctx, config)
 	if err != nil {
 		c.socket.finish(err)
-		return errors.Join(err, c.socket.Close(), session.Close())
+		return errors.Join(err, c.socket.Close())
 	}
 	c.mutex.Lock()
-	c.session, c.opened, c.accepted = session, make(chan struct{}, streams), make(chan struct{}, streams)
+	c.opened, c.accepted = make(chan struct{}, streams), make(chan struct{}, streams)
 	c.mutex.Unlock()
 	c.endpoint.goroutines.Go(func() { c.end(c.listen(control)) })
 	c.endpoint.goroutines.Go(func() {
@@ -128,24 +112,19 @@ func (c *tcpConn) start(ctx context.Context, dialled bool) error {
 	return nil
 }
 
-// abrupt closes without TLS's alert, which could wait for the network. The control stream marks a proper end.
-type abrupt struct{ *tls.Conn }
-
-func (u abrupt) Close() error { return u.NetConn().Close() }
-
 // listen reads the control stream, and returns why the connection ended.
-func (c *tcpConn) listen(control *yamux.Stream) error {
-	var reader frameReader
+func (c *tcpConn) listen(control net.Conn) error {
+	var reader pinned.FrameReader
 	hearGoodbye := sync.OnceFunc(func() { close(c.goodbye) })
 	for {
-		note, err := reader.readAtMost(control, 2+longestReason)
+		note, err := reader.AtMost(control, 3+longestReason)
 		switch {
 		case err != nil || len(note) == 0:
 			return c.whyLost()
 		case note[0] == controlGoodbye:
 			hearGoodbye()
-		case note[0] == controlClose && len(note) >= 2:
-			return closeError(closeCode(note[1]), string(note[2:]), true)
+		case note[0] == controlClose && len(note) >= 3:
+			return closeError(closeCode(binary.LittleEndian.Uint16(note[1:])), string(note[3:]), true)
 		}
 	}
 }
@@ -158,11 +137,11 @@ func (c *tcpConn) whyLost() error {
 }
 
 // speak writes the control stream until the connection ends.
-func (c *tcpConn) speak(control *yamux.Stream) {
+func (c *tcpConn) speak(control net.Conn) {
 	// A peer that withholds the stream's window cannot hold up the end.
 	defer context.AfterFunc(c.lifetime, func() { _ = control.SetWriteDeadline(time.Now()) })()
 	defer context.AfterFunc(c.endpoint.life, func() { c.close(codeDone, "") })()
-	var writer frameWriter
+	var writer pinned.FrameWriter
 	keepAlive := time.NewTicker(c.endpoint.idleTimeout / keepAlivesInIdle)
 	defer keepAlive.Stop()
 	for {
@@ -172,13 +151,13 @@ func (c *tcpConn) speak(control *yamux.Stream) {
 		case note = <-c.notes:
 		case <-c.lifetime.Done():
 			if farewell := c.lastNote(); farewell != nil {
-				_ = writer.write(control, farewell)
+				_ = writer.Write(control, farewell)
 			}
 			return
 		}
-		if writer.write(control, note) != nil {
+		if writer.Write(control, note) != nil {
 			// Reading ends too, once it has any reason that the peer gave.
-			_ = c.session.Close()
+			_ = c.secure.Close()
 		}
 	}
 }
@@ -194,12 +173,12 @@ func (c *tcpConn) lastNote() []byte {
 func (c *tcpConn) takeDown(flushed <-chan struct{}) {
 	if c.lastNote() != nil {
 		select {
-		case <-c.session.CloseChan():
+		case <-c.secure.CloseChan():
 		case <-time.After(lastWords):
 		}
 	}
 	c.socket.finish(net.ErrClosed)
-	_ = c.session.Close()
+	_ = c.secure.Close()
 	<-flushed
 }
 
@@ -222,22 +201,23 @@ func (c *tcpConn) close(code closeCode, reason string) {
 	if c.lifetime.Err() != nil {
 		return
 	}
-	if c.session == nil {
+	if c.opened == nil {
 		_ = c.socket.Close()
 	} else {
-		c.farewell = append([]byte{controlClose, byte(code)}, reason...)
+		c.farewell = append(binary.LittleEndian.AppendUint16([]byte{controlClose}, uint16(code)), reason...)
 	}
 	c.end(closeError(code, reason, false))
 }
 
 // blame prefers the connection's reason for ending to a stream's symptom.
 func (c *tcpConn) blame(err error) error {
-	streamEnded := errors.Is(err, io.EOF) || errors.Is(err, yamux.ErrTimeout) ||
+	streamEnded := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pinned.ErrMidFrame) ||
+		errors.Is(err, yamux.ErrTimeout) ||
 		errors.Is(err, yamux.ErrStreamClosed) || errors.Is(err, yamux.ErrConnectionReset) || errors.Is(err, errCancelled)
 	if !streamEnded {
-		_ = c.session.Close()
+		_ = c.secure.Close()
 	}
-	if c.session.IsClosed() {
+	if c.secure.IsClosed() {
 		<-c.lifetime.Done()
 	}
 	if cause := context.Cause(c.lifetime); cause != nil {

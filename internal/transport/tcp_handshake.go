@@ -6,8 +6,9 @@ import (
 	"errors"
 	"net"
 	"net/netip"
-	"slices"
 	"time"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 // dialTCP returns a connection that peer has welcomed.
@@ -24,11 +25,11 @@ func (e *Endpoint) dialTCP(ctx context.Context, route *try, address string, peer
 	if err != nil {
 		return nil, err
 	}
-	config := e.diallerTLS(peer)
-	config.ServerName, _, _ = net.SplitHostPort(address) // for gateways that route by it; it proves nothing
-	socket := newTCPSocket(raw)
-	secure := tls.Client(socket, config)
-	if err := e.shakeHands(ctx, secure); err != nil {
+	host, _, _ := net.SplitHostPort(address)
+	c, err := e.shakeHands(ctx, raw, func(ctx context.Context, socket net.Conn) (*pinned.TCP, error) {
+		return e.gate.DialTCP(ctx, socket, host, peer.Key)
+	})
+	if err != nil {
 		// An aggregator sends no alert before it has seen this end's key.
 		_, notTLS := errors.AsType[tls.RecordHeaderError](err)
 		if failed, ok := errors.AsType[*net.OpError](err); notTLS || ok && failed.Op == "remote error" {
@@ -36,23 +37,23 @@ func (e *Endpoint) dialTCP(ctx context.Context, route *try, address string, peer
 		}
 		return nil, err
 	}
-	c := e.newTCPConn(socket, secure, peer)
-	c.proxied = route.proxy != nil
+	c.wide, c.proxied = e.wide(peer), route.proxy != nil
 	return e.awaitOffer(ctx, c)
 }
 
 // shakeHands closes the connection if it fails.
-func (e *Endpoint) shakeHands(ctx context.Context, secure *tls.Conn) error {
+func (e *Endpoint) shakeHands(ctx context.Context, raw net.Conn, shake func(context.Context, net.Conn) (*pinned.TCP, error)) (*tcpConn, error) {
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
-	err := secure.HandshakeContext(ctx)
-	if err == nil && secure.ConnectionState().NegotiatedProtocol != e.protocol {
-		err = ErrVersion
-	}
+	socket := newTCPSocket(raw)
+	secure, err := shake(ctx, socket)
 	if err != nil {
-		_ = secure.NetConn().Close()
+		_ = socket.Close()
+		return nil, err
 	}
-	return err
+	c := &tcpConn{endpoint: e, socket: socket, secure: secure, goodbye: make(chan struct{}), notes: make(chan []byte)}
+	c.lifetime, c.end = context.WithCancelCause(context.Background())
+	return c, nil
 }
 
 func (e *Endpoint) acceptTCP() {
@@ -65,28 +66,15 @@ func (e *Endpoint) acceptTCP() {
 		}
 		leave := e.strangers.enter(sourceOf(raw.RemoteAddr()), func() { _ = raw.Close() })
 		e.goroutines.Go(func() {
-			socket := newTCPSocket(raw)
-			secure := tls.Server(socket, &tls.Config{MinVersion: tls.VersionTLS13, GetConfigForClient: e.tcpListenerTLS})
-			err := e.shakeHands(e.life, secure)
+			c, err := e.shakeHands(e.life, raw, e.gate.AcceptTCP)
 			leave()
 			if err == nil {
-				key := presentedKey(secure.ConnectionState())
-				c := e.newTCPConn(socket, secure, e.peers[string(key)])
+				c.wide = e.wide(e.peers[string(c.secure.Key())])
 				e.track(c)
-				e.admit(c, key)
+				e.admit(c)
 			}
 		})
 	}
-}
-
-// tcpListenerTLS lets a dialler of another version finish the handshake with no
-// protocol agreed. An alert would not tell it an aggregator from a web server.
-func (e *Endpoint) tcpListenerTLS(hello *tls.ClientHelloInfo) (*tls.Config, error) {
-	config, err := e.listenerTLS(hello)
-	if err == nil && !slices.Contains(hello.SupportedProtos, e.protocol) {
-		config.NextProtos = nil
-	}
-	return config, err
 }
 
 // sourceOf counts an IPv6 network as one source, since one machine can use all of it.

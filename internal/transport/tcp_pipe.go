@@ -3,13 +3,13 @@ package transport
 import (
 	"context"
 	"errors"
-	"io"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/yamux"
+
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 var errCancelled = errors.New("the stream was given up")
@@ -17,28 +17,23 @@ var errCancelled = errors.New("the stream was given up")
 // A tcpPipe gives a yamux stream the manners of QUIC's: its number is limited,
 // either direction can be given up, and it fails as soon as its connection does.
 type tcpPipe struct {
-	stream *yamux.Stream
+	stream pinned.Controls
 	conn   *tcpConn
 	tokens chan struct{} // it holds one until both ends have closed it
 	forget func() bool
 
-	reading                       sync.Mutex
 	writeInterrupted              atomic.Bool
 	readCancelled, writeCancelled atomic.Bool
 	closing                       sync.Once
 }
 
-func (c *tcpConn) openPipe(ctx context.Context) (pipe, error) {
-	return c.newPipe(ctx, c.opened, c.session.OpenStream)
-}
-
-func (c *tcpConn) acceptPipe(ctx context.Context) (pipe, error) {
-	return c.newPipe(ctx, c.accepted, func() (*yamux.Stream, error) { return c.session.AcceptStreamWithContext(ctx) })
-}
-
 // newPipe takes a token first. With one, opening does not wait: yamux allows as
 // many unanswered streams as there are tokens, the control stream apart.
-func (c *tcpConn) newPipe(ctx context.Context, tokens chan struct{}, next func() (*yamux.Stream, error)) (pipe, error) {
+func (c *tcpConn) newPipe(ctx context.Context, opening bool, next func() (pinned.Controls, error)) (pipe, error) {
+	tokens := c.accepted
+	if opening {
+		tokens = c.opened
+	}
 	select {
 	case tokens <- struct{}{}:
 	case <-c.lifetime.Done():
@@ -64,50 +59,42 @@ func (c *tcpConn) newPipe(ctx context.Context, tokens chan struct{}, next func()
 	return p, nil
 }
 
-func (p *tcpPipe) Read(b []byte) (int, error) {
-	p.reading.Lock()
-	defer p.reading.Unlock()
-	if p.readCancelled.Load() {
-		return 0, p.conn.blame(errCancelled)
+func (p *tcpPipe) begin(sending bool) error {
+	if !sending && p.readCancelled.Load() {
+		return errCancelled
 	}
-	if !p.conn.wide && len(b) == headerSize {
+	if !sending && !p.conn.wide {
 		p.stream.Shrink() // between frames, so that idle clients hold no buffers
 	}
-	n, err := p.stream.Read(b)
-	if err != nil && n == 0 {
-		return 0, p.conn.blame(err)
-	}
-	return n, nil
+	return nil
 }
 
-func (p *tcpPipe) Write(b []byte) (written int, err error) {
-	for piece := range slices.Chunk(b, tcpPiece) {
-		p.conn.socket.awaitRoom(p.mustNotWrite)
-		if p.mustNotWrite() {
-			return written, p.conn.blame(errCancelled)
-		}
-		n, err := p.stream.Write(piece)
-		if written += n; err != nil {
-			return written, p.conn.blame(err)
-		}
+func (p *tcpPipe) room() (int, error) {
+	if p.conn.socket.awaitRoom(p.mustNotWrite); p.mustNotWrite() {
+		return 0, errCancelled
 	}
-	return written, nil
+	return tcpPiece, nil
+}
+
+func (p *tcpPipe) blame(err error) error {
+	if errors.Is(err, pinned.ErrFrameSize) {
+		return err
+	}
+	return p.conn.blame(err)
 }
 
 func (p *tcpPipe) mustNotWrite() bool {
 	return p.writeInterrupted.Load() || p.writeCancelled.Load() || p.conn.lifetime.Err() != nil
 }
 
-func (p *tcpPipe) interruptRead(on bool) {
-	if !p.readCancelled.Load() {
+func (p *tcpPipe) interrupt(sending, on bool) {
+	if sending {
+		p.writeInterrupted.Store(on)
+		_ = p.stream.SetWriteDeadline(deadline(on))
+		p.conn.socket.wake()
+	} else if !p.readCancelled.Load() {
 		_ = p.stream.SetReadDeadline(deadline(on))
 	}
-}
-
-func (p *tcpPipe) interruptWrite(on bool) {
-	p.writeInterrupted.Store(on)
-	_ = p.stream.SetWriteDeadline(deadline(on))
-	p.conn.socket.wake()
 }
 
 func (p *tcpPipe) cancelRead() {
@@ -118,7 +105,7 @@ func (p *tcpPipe) cancelRead() {
 
 func (p *tcpPipe) cancelWrite() {
 	p.writeCancelled.Store(true)
-	p.interruptWrite(true)
+	p.interrupt(true, true)
 }
 
 // close discards what the peer still sends. yamux could only stop it with a
@@ -135,14 +122,9 @@ func (p *tcpPipe) close() {
 
 // drain ends when the peer closes the stream, or with the connection.
 func (p *tcpPipe) drain() {
-	p.reading.Lock() // a Read in progress needs the deadline to wake it
-	_ = p.stream.SetReadDeadline(time.Time{})
-	p.reading.Unlock()
-	for {
-		if _, err := io.Copy(io.Discard, p.stream); !errors.Is(err, yamux.ErrTimeout) {
-			<-p.tokens
-			return
-		}
+	// The first call finds the deadline that wakes a transfer in progress, and waits for that to end.
+	for errors.Is(p.stream.Discard(), yamux.ErrTimeout) {
 		_ = p.stream.SetReadDeadline(time.Time{})
 	}
+	<-p.tokens
 }

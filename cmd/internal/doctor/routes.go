@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/coinfold/coinfold/internal/protocol/link"
+	lines "github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/transport"
@@ -24,17 +24,17 @@ type network struct {
 }
 
 func (r *report) checkAggregators(ctx context.Context, place *setup.Setup, key ed25519.PrivateKey, listen string) network {
-	endpoint, err := transport.Listen(":0", transport.Config{Key: key})
+	local, err := place.Join(key, lines.Options{ProbeOnly: true})
 	if err != nil {
 		r.add("network", Failed, "%v", err)
 		return network{}
 	}
-	defer func() { _ = endpoint.Close() }() // the probes are over
+	defer func() { _ = local.Endpoint.Close() }() // the probes are over
 	visits := make([]visit, len(place.Task.Aggregators))
 	var probing sync.WaitGroup
 	for index, aggregator := range place.Task.Aggregators {
 		v := &visits[index]
-		*v = visit{local: link.Local{Setup: place, Endpoint: endpoint}, index: index, name: "aggregator " + aggregator.Name, address: aggregator.Address}
+		*v = visit{local: local.Network, index: index, name: "aggregator " + aggregator.Name, address: aggregator.Address}
 		probing.Go(func() {
 			if place.Self == (round.Party{Aggregator: true, Index: index}) {
 				v.checkSelf(ctx, cmp.Or(listen, transport.BindAddress(v.address)))
@@ -57,7 +57,7 @@ func (r *report) checkAggregators(ctx context.Context, place *setup.Setup, key e
 // A visit checks one aggregator.
 type visit struct {
 	report
-	local         link.Local
+	local         *lines.Network
 	index         int
 	name, address string
 	roundTrip     time.Duration
@@ -112,7 +112,7 @@ func (v *visit) checkRunning(ctx context.Context, bind string, taken error) {
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		host = "127.0.0.1"
 	}
-	if _, err := v.local.Probe(ctx, v.index, net.JoinHostPort(host, port), transport.QUIC); link.Mismatch(err) {
+	if _, err := v.local.Probe(ctx, v.index, net.JoinHostPort(host, port), transport.QUIC); lines.Mismatch(err) {
 		v.add(v.name, Failed, "%v", err)
 	} else if err != nil {
 		v.add(v.name, Failed, "%v", taken)

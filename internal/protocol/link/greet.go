@@ -1,104 +1,128 @@
 package link
 
 import (
-	"cmp"
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
-	"time"
+	"slices"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
-	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/transport"
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
+
+// Queued messages share their bodies, and these bound how many they keep alive.
+const clientQueue, aggregatorQueue = 16, 256
+
+// Config is a party's place in its task.
+type Config struct {
+	Key   ed25519.PrivateKey
+	Hello wire.Hello // with the task's hash, and who this party is
+	Sizes wire.Sizes
+	// The parties' keys, in the task's order. A client needs no Clients.
+	Aggregators, Clients []ed25519.PublicKey
+}
 
 // Local is this end of every link.
 type Local struct {
-	Setup    *setup.Setup
-	Endpoint *transport.Endpoint
-	Patience time.Duration // DefaultPatience if zero
+	identity *pinned.Identity
+	hello    wire.Hello
+	sizes    wire.Sizes
+	parties  map[string]round.Party // by key
 }
 
-// Dial opens a link to an aggregator.
-func (l Local) Dial(ctx context.Context, index int) (*Link, error) {
-	party := round.Party{Aggregator: true, Index: index}
-	conn, err := l.Endpoint.Dial(ctx, l.Setup.Task.Aggregators[index].Address, l.Setup.Peer(party))
-	if err != nil {
-		return nil, err
+// New returns a party's end of its links.
+func New(config Config) (*Local, error) {
+	l := &Local{hello: config.Hello, sizes: config.Sizes, parties: map[string]round.Party{}}
+	for index, key := range config.Aggregators {
+		l.parties[string(key)] = round.Party{Aggregator: true, Index: index}
 	}
-	return l.greet(ctx, conn, party, conn.OpenStream)
+	for index, key := range config.Clients {
+		l.parties[string(key)] = round.Party{Index: index}
+	}
+	var err error
+	l.identity, err = pinned.New(config.Key, slices.Concat(config.Aggregators, config.Clients)...)
+	return l, err
 }
 
-// Accept opens a link on a connection from party, whose key the transport has checked.
-func (l Local) Accept(ctx context.Context, conn *transport.Conn, party round.Party) (*Link, error) {
-	return l.greet(ctx, conn, party, conn.AcceptStream)
-}
+// Gate is what the network shakes hands with.
+func (l *Local) Gate() pinned.Gate { return l.identity.Gate() }
 
-func (l Local) greet(ctx context.Context, conn *transport.Conn, party round.Party,
-	firstStream func(context.Context) (*transport.Stream, error)) (*Link, error) {
-	link := &Link{
-		Party:    party,
-		Conn:     conn,
-		sizes:    l.Setup.Sizes,
-		patience: cmp.Or(l.Patience, DefaultPatience),
-		overflow: make(chan struct{}, 1),
-	}
-	link.beat = newHeart(link.patience, !party.Aggregator)
-	switch {
-	case !party.Aggregator:
-		link.route, link.queue = wire.FromClient, make(chan wire.Message, clientQueue)
-	case !l.Setup.Self.Aggregator:
-		link.route, link.queue = wire.ToClient, make(chan wire.Message, clientQueue)
-	default:
-		link.route, link.queue = wire.BetweenAggregators, make(chan wire.Message, aggregatorQueue)
-	}
-	err := link.within(ctx, link.patience, func(ctx context.Context) (err error) {
-		link.stream, err = firstStream(ctx)
-		return err
-	})
-	if err == nil {
-		err = l.exchangeHellos(ctx, link)
+// An OtherTask is the hello of a peer that holds another task.
+type OtherTask wire.Hello
+
+func (*OtherTask) Error() string { return "holds a different task file" }
+
+// Dialled opens a link on a line to an aggregator. Like Accepted, it ends the line if it fails.
+func (l *Local) Dialled(ctx context.Context, line Line, aggregator int) (*Link, error) {
+	link := &Link{Conn: line}
+	err := l.greet(ctx, link, true)
+	if err == nil && link.Party != (round.Party{Aggregator: true, Index: aggregator}) {
+		err = errors.New("the line leads to another party")
 	}
 	if err != nil {
-		return nil, l.explain(party, link.Close(err))
+		return nil, link.close(err)
 	}
 	return link, nil
 }
 
-func (l Local) exchangeHellos(ctx context.Context, link *Link) error {
-	if err := link.write(ctx, link.stream, l.Setup.Hello()); err != nil {
+// Accepted opens a link on a line from a client or a later aggregator, and returns its first message.
+func (l *Local) Accepted(ctx context.Context, line Line) (*Link, *wire.Resume, error) {
+	link := &Link{Conn: line}
+	if err := l.greet(ctx, link, false); err != nil {
+		return nil, nil, link.close(err)
+	}
+	if link.Party.Aggregator && link.Party.Index <= l.hello.Index {
+		return nil, nil, link.close(refusal{errors.New("it dialled an aggregator listed after it")})
+	}
+	message, err := link.next(ctx)
+	if resume, ok := message.(*wire.Resume); ok {
+		return link, resume, nil
+	}
+	if err == nil {
+		err = refusal{fmt.Errorf("it followed its hello with %s, not resume", wire.Name(message))}
+	}
+	return nil, nil, link.close(err)
+}
+
+// greet learns the party from the key that it proved, and compares tasks with it.
+func (l *Local) greet(ctx context.Context, link *Link, dialled bool) (err error) {
+	if link.secure, err = l.identity.Conn(link.Conn); err != nil {
 		return err
 	}
-	message, err := link.read(ctx, link.stream)
+	party, listed := l.parties[string(link.secure.Key())]
+	if !listed {
+		return errors.New("its key is no party's")
+	}
+	route, queue := wire.BetweenAggregators, aggregatorQueue
+	if !party.Aggregator {
+		route, queue = wire.FromClient, clientQueue
+	} else if !l.hello.Aggregator {
+		route, queue = wire.ToClient, clientQueue
+	}
+	link.Party, link.route, link.sizes = party, route, l.sizes
+	link.queue, link.overflow = make(chan wire.Message, queue), make(chan struct{}, 1)
+	err = link.within(ctx, false, func(ctx context.Context) (err error) {
+		link.stream, err = link.secure.Stream(ctx, dialled)
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	hello, ok := message.(*wire.Hello)
-	switch {
+	if err := link.write(ctx, link.stream, &l.hello); err != nil {
+		return err
+	}
+	message, err := link.read(ctx, link.stream)
+	switch hello, ok := message.(*wire.Hello); {
+	case err != nil:
+		return err
 	case !ok:
 		return refusal{fmt.Errorf("it began with %s, not hello", wire.Name(message))}
-	case hello.Task != l.Setup.Params.Task:
-		return refusal{cmp.Or(l.Setup.Amendment(link.Party, hello), ErrOtherTask)}
-	case round.Party{Aggregator: hello.Aggregator, Index: hello.Index} != link.Party:
-		return refusal{fmt.Errorf("it poses as another party, with the key of %s", l.Setup.Describe(link.Party))}
+	case hello.Task != l.hello.Task:
+		return refusal{(*OtherTask)(hello)}
+	case round.Party{Aggregator: hello.Aggregator, Index: hello.Index} != party:
+		return refusal{errors.New("it poses as another party than its key's")}
 	}
 	return nil
-}
-
-// explain gives one message for differing tasks, whichever end noticed first.
-func (l Local) explain(party round.Party, err error) error {
-	remote, refused := errors.AsType[*transport.RefusedError](err)
-	if refused {
-		if before, after, amended := strings.Cut(remote.Reason, setup.ErrAmended.Error()); amended && strconv.CanBackquote(remote.Reason) {
-			return refusal{fmt.Errorf("%s%w%s", before, setup.ErrAmended, after)}
-		}
-	}
-	if errors.Is(err, ErrOtherTask) || refused && remote.Reason == ErrOtherTask.Error() {
-		return refusal{fmt.Errorf("%s %w from this one (hash %.6x); give every party the same file",
-			l.Setup.Describe(party), ErrOtherTask, l.Setup.Params.Task)}
-	}
-	return err
 }

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/transport"
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
 // Lanes are the further streams of a link between aggregators, on which they
@@ -18,7 +18,7 @@ type Lanes struct {
 
 type arrival struct {
 	session wire.Session
-	stream  *transport.Stream
+	stream  *pinned.Stream
 }
 
 // OpenedLanes returns the lanes of the end that dialled.
@@ -36,7 +36,7 @@ func AcceptedLanes(link *Link, count int) *Lanes {
 // Serve accepts streams until the link fails.
 func (l *Lanes) Serve(ctx context.Context) error {
 	for {
-		stream, err := l.link.Conn.AcceptStream(ctx)
+		stream, err := l.link.secure.Stream(ctx, false)
 		if err != nil {
 			if ctx.Err() != nil || l.link.Conn.Err() != nil {
 				return err
@@ -50,7 +50,7 @@ func (l *Lanes) Serve(ctx context.Context) error {
 		}
 		lane, ok := message.(*wire.Lane)
 		if !ok || lane.Index >= len(l.arrived) {
-			return l.link.Close(refusal{errors.New("it opened a stream that is not a noise lane")})
+			return l.link.close(refusal{errors.New("it opened a stream that is not a noise lane")})
 		}
 		select {
 		case stale := <-l.arrived[lane.Index]:
@@ -63,7 +63,7 @@ func (l *Lanes) Serve(ctx context.Context) error {
 
 // Stream returns a session's stream for one lane. The caller closes it. Calls for
 // an earlier session must have returned before the peer can learn of a later one.
-func (l *Lanes) Stream(ctx context.Context, session wire.Session, index int) (*transport.Stream, error) {
+func (l *Lanes) Stream(ctx context.Context, session wire.Session, index int) (*pinned.Stream, error) {
 	if l.arrived == nil {
 		return l.open(ctx, &wire.Lane{Session: session, Index: index})
 	}
@@ -80,8 +80,8 @@ func (l *Lanes) Stream(ctx context.Context, session wire.Session, index int) (*t
 	}
 }
 
-func (l *Lanes) open(ctx context.Context, lane *wire.Lane) (*transport.Stream, error) {
-	stream, err := l.link.Conn.OpenStream(ctx)
+func (l *Lanes) open(ctx context.Context, lane *wire.Lane) (*pinned.Stream, error) {
+	stream, err := l.link.secure.Stream(ctx, true)
 	if err == nil {
 		err = l.link.write(ctx, stream, lane)
 	}

@@ -1,60 +1,70 @@
-// Package link carries the round protocol's messages between two parties.
+// Package link carries the round protocol's messages between two parties that hold the same task.
 //
-// A link is the first stream of a QUIC connection. A message is one frame for its
-// header and then its body in pieces, each of which must arrive in good time.
-//
-// Serve owns a link's two goroutines, one reading and one writing. Send only
-// queues, so a party's main loop never waits for a peer.
+// A link is the first stream of a connection. A message is one frame for its header and then its body in pieces.
+// Serve owns a link's two goroutines, one reading and one writing. Send only queues, so a party's main loop
+// never waits for a peer. All that concerns time and wording is left to a [Line], which sees no message.
 package link
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/transport"
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 )
 
-const (
-	// DefaultPatience is how long a peer may take over one frame, in a task of up to 500 clients.
-	DefaultPatience = 15 * time.Second
+// Piece is the longest frame of a body.
+const Piece = 64 << 10
 
-	// Piece is the longest frame of a body.
-	Piece = 64 << 10
+// A Line is the connection under a link.
+type Line interface {
+	pinned.Carrier
+	// Limit bounds the time of one frame. end puts its error into words.
+	Limit(ctx context.Context, sending bool) (limited context.Context, end func(error) error)
+	// Due says when to send a heartbeat.
+	Due() <-chan time.Time
+	// Turn waits until a body may be sent. It returns nil if a heartbeat is due first.
+	Turn(ctx context.Context, bytes int) (end func())
+	// Heard follows each message that arrives, and may hold up the next.
+	Heard(ctx context.Context, heartbeat bool)
+	// End closes the connection, tells the peer of a [Refusal], and puts why into words.
+	End(why error) error
 
-	// A body of at least bulky bytes is several runs of packets.
-	bulky = 32 << 10
+	// These are as a transport.Conn's.
+	Close()
+	Shutdown(context.Context)
+	Done() <-chan struct{}
+	Err() error
+	Transport() string
+}
 
-	// A peer stops reading while it adds up or saves, so writing gets longer.
-	writeAllowance = 4
-
-	// Queued messages share their bodies, and these bound how many they keep alive.
-	clientQueue     = 16
-	aggregatorQueue = 256
-)
-
-// ErrRefused marks the failure of a link that this end closed over what the peer
-// sent or failed to send.
+// ErrRefused marks the failure of a link that this end closed over what the peer sent or failed to send.
 var ErrRefused = errors.New("refused")
 
-// A Link is a connection on which both parties have shown the same task.
+type refusal struct{ error }
+
+func (r refusal) Unwrap() []error { return []error{r.error, ErrRefused} }
+
+// Refusal marks why as an [ErrRefused] and leaves its text alone.
+func Refusal(why error) error { return refusal{why} }
+
+// A Link is a connection on which Party has proved its key and shown the same task.
 type Link struct {
 	Party round.Party
-	Conn  *transport.Conn
+	Conn  Line
 
-	stream   *transport.Stream
+	secure   *pinned.Conn
+	stream   *pinned.Stream
 	route    wire.Route // of incoming messages
 	sizes    wire.Sizes
-	patience time.Duration
 	queue    chan wire.Message
 	overflow chan struct{}
-	beat     *heart
 }
 
 // Send queues a message. A peer that lets too many pile up loses the link.
@@ -75,81 +85,77 @@ func (l *Link) Serve(ctx context.Context, deliver func(wire.Message)) error {
 	ctx, stop := context.WithCancelCause(ctx)
 	var halves sync.WaitGroup
 	halves.Go(func() { stop(l.writeAll(ctx)) })
-	halves.Go(func() { stop(l.readAll(ctx, deliver)) })
+	halves.Go(func() {
+		message, err := l.next(ctx)
+		for ; err == nil; message, err = l.next(ctx) {
+			deliver(message)
+		}
+		stop(err)
+	})
 	select {
 	case <-l.overflow:
 		stop(refusal{errors.New("stalled: it does not read what it is sent")})
 	case <-ctx.Done():
 	}
 	halves.Wait()
-	return l.Close(context.Cause(ctx))
+	return l.close(context.Cause(ctx))
 }
 
-func (l *Link) readAll(ctx context.Context, deliver func(wire.Message)) error {
-	for {
-		message, err := l.Read(ctx)
-		if err != nil {
-			return err
-		}
-		deliver(message)
-	}
-}
+func (l *Link) close(why error) error { return cmp.Or(l.Conn.End(why), why) }
 
-func (l *Link) writeAll(ctx context.Context) error {
-	l.beat.wrote()
-	defer l.beat.timer.Stop()
-	for {
-		var err error
+func (l *Link) writeAll(ctx context.Context) (err error) {
+	for err == nil {
 		select {
 		case message := <-l.queue:
 			err = l.writeInTurn(ctx, message)
-		case <-l.beat.timer.C:
-			err = l.write(ctx, l.stream, &wire.Heartbeat{})
-		case <-l.beat.heard:
-			if !l.beat.answers() {
-				continue
-			}
+		case <-l.Conn.Due():
 			err = l.write(ctx, l.stream, &wire.Heartbeat{})
 		case <-ctx.Done():
 			err = ctx.Err()
 		}
-		if err != nil {
-			return err
-		}
-		l.beat.wrote()
 	}
+	return err
 }
 
-// writeInTurn keeps the heartbeat going while a bulky message waits.
 func (l *Link) writeInTurn(ctx context.Context, message wire.Message) error {
-	header, body := wire.Encode(message)
-	for turns := l.Conn.BulkTurns(); turns != nil && len(body) >= bulky; {
-		if end := turns.Take(ctx.Done(), l.beat.timer.C); end != nil {
+	for _, body := wire.Encode(message); ; {
+		if end := l.Conn.Turn(ctx, len(body)); end != nil {
 			defer end()
-			break
+			return l.write(ctx, l.stream, message)
 		}
 		if err := l.write(ctx, l.stream, &wire.Heartbeat{}); err != nil {
 			return err
 		}
-		l.beat.wrote()
 	}
-	return l.writeFrames(ctx, l.stream, header, body)
 }
 
-// Read returns the next message other than a heartbeat. It must not run beside Serve.
-func (l *Link) Read(ctx context.Context) (wire.Message, error) {
+func (l *Link) write(ctx context.Context, stream *pinned.Stream, message wire.Message) error {
+	header, body := wire.Encode(message)
+	for _, frame := range slices.AppendSeq([][]byte{header}, slices.Chunk(body, Piece)) {
+		if err := l.within(ctx, true, func(ctx context.Context) error { return stream.Send(ctx, frame) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// next returns the next message other than a heartbeat.
+func (l *Link) next(ctx context.Context) (wire.Message, error) {
 	for {
 		message, err := l.read(ctx, l.stream)
-		if _, beat := message.(*wire.Heartbeat); !beat {
-			return message, err
+		if err != nil {
+			return nil, err
 		}
-		l.beat.hear()
+		_, heartbeat := message.(*wire.Heartbeat)
+		if l.Conn.Heard(ctx, heartbeat); !heartbeat {
+			return message, nil
+		}
 	}
 }
 
-func (l *Link) read(ctx context.Context, stream *transport.Stream) (wire.Message, error) {
+func (l *Link) read(ctx context.Context, stream *pinned.Stream) (wire.Message, error) {
 	var header []byte
-	err := l.within(ctx, l.patience, func(ctx context.Context) (err error) {
+	err := l.within(ctx, false, func(ctx context.Context) (err error) {
 		header, err = stream.ReceiveFrame(ctx, wire.MaxHeader)
 		return err
 	})
@@ -161,53 +167,16 @@ func (l *Link) read(ctx context.Context, stream *transport.Stream) (wire.Message
 		return nil, refusal{err}
 	}
 	for piece := range slices.Chunk(body, Piece) {
-		if err := l.within(ctx, l.patience, func(ctx context.Context) error { return stream.Receive(ctx, piece) }); err != nil {
+		if err := l.within(ctx, false, func(ctx context.Context) error { return stream.Receive(ctx, piece) }); err != nil {
 			return nil, fmt.Errorf("incomplete %s: %w", wire.Name(message), err)
 		}
 	}
 	return message, nil
 }
 
-func (l *Link) write(ctx context.Context, stream *transport.Stream, message wire.Message) error {
-	header, body := wire.Encode(message)
-	return l.writeFrames(ctx, stream, header, body)
-}
-
-func (l *Link) writeFrames(ctx context.Context, stream *transport.Stream, header, body []byte) error {
-	for _, frame := range slices.AppendSeq([][]byte{header}, slices.Chunk(body, Piece)) {
-		if err := l.within(ctx, writeAllowance*l.patience, func(ctx context.Context) error { return stream.Send(ctx, frame) }); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// within runs one transfer. If it fails while the connection stands, the peer is at fault.
-func (l *Link) within(ctx context.Context, limit time.Duration, transfer func(context.Context) error) error {
-	limited, cancel := context.WithTimeout(ctx, limit)
-	defer cancel()
+// within lets the line reword a failure, but not hide it.
+func (l *Link) within(ctx context.Context, sending bool, transfer func(context.Context) error) error {
+	limited, end := l.Conn.Limit(ctx, sending)
 	err := transfer(limited)
-	switch {
-	case err == nil || ctx.Err() != nil:
-		return err
-	case errors.Is(err, context.DeadlineExceeded):
-		return refusal{fmt.Errorf("stalled: no progress in %v", limit)}
-	case errors.Is(err, io.EOF):
-		return refusal{errors.New("truncated: it closed its stream")}
-	case isFramingError(err):
-		return refusal{err}
-	default:
-		return err
-	}
-}
-
-// Close ends the connection because of why, which it returns. The peer is told
-// the reason for a refusal.
-func (l *Link) Close(why error) error {
-	if errors.Is(why, ErrRefused) {
-		l.Conn.Refuse(why.Error())
-	} else {
-		l.Conn.Close()
-	}
-	return why
+	return cmp.Or(end(err), err)
 }

@@ -1,51 +1,65 @@
 package setup
 
 import (
+	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/coinfold/coinfold/internal/protocol/round"
+	"github.com/coinfold/coinfold/internal/protocol/link"
+	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/transport"
 )
 
-// ErrAmended means that one end of a link holds an amendment of the other's task.
-var ErrAmended = errors.New("has not amended its task")
+// Local is a party's end of its links, and the network under them.
+type Local struct {
+	*link.Local
+	*network.Network
+}
 
-// ErrTwin is what an aggregator tells the later of two processes with one key.
-var ErrTwin = errors.New("another process with this key is already running; stop one of them, and keep the state folder of the first")
+// Join gives the key and the task to package link, and the addresses to package network. The caller closes the Endpoint.
+func (s *Setup) Join(key ed25519.PrivateKey, options network.Options) (local Local, err error) {
+	config := link.Config{Key: key, Sizes: s.Sizes, Hello: wire.Hello{Task: s.Params.Task, Aggregator: s.Self.Aggregator, Index: s.Self.Index}}
+	for i, task := range s.Params.Earlier[max(0, len(s.Params.Earlier)-len(config.Hello.Amends)):] {
+		config.Hello.Amends[i] = wire.Mark(task[:])
+	}
+	place := network.Place{Hello: config.Hello, Earlier: slices.Clone(s.Params.Earlier), Clients: len(s.Task.Clients), Peer: s.Peer, Describe: s.Describe}
+	for _, aggregator := range s.Task.Aggregators {
+		config.Aggregators, place.Addresses = append(config.Aggregators, aggregator.Key[:]), append(place.Addresses, aggregator.Address)
+	}
+	if s.Self.Aggregator {
+		for _, client := range s.Task.Clients {
+			config.Clients = append(config.Clients, client.Key[:])
+		}
+	}
+	if local.Local, err = link.New(config); err == nil {
+		place.Gate = local.Gate()
+		local.Network, err = network.Open(place, options)
+	}
+	return local, err
+}
 
-// Twin returns an [ErrTwin], as a wrong setting, if that is why a link ended.
+// Redial keeps a link to an aggregator until ctx ends. It passes each new link to
+// serve, which returns when the link is gone, and each failure to dial to failed.
+func (l Local) Redial(ctx context.Context, index int, serve func(*link.Link), failed func(error)) {
+	l.Network.Redial(ctx, index, func(line *network.Line) error {
+		dialled, err := l.Dialled(ctx, line, index)
+		if err == nil {
+			serve(dialled)
+		}
+		return err
+	}, failed)
+}
+
+// Twin returns a wrong setting if a link ended because an earlier process has this party's key.
 func (s *Setup) Twin(why error) error {
-	if refused, ok := errors.AsType[*transport.RefusedError](why); ok && refused.Reason == ErrTwin.Error() {
-		return Wrong(fmt.Errorf("%s: %w", s.Describe(s.Self), ErrTwin))
+	if errors.Is(why, network.ErrTwin) {
+		return Wrong(fmt.Errorf("%s: %w", s.Describe(s.Self), network.ErrTwin))
 	}
 	return nil
-}
-
-// Hello is what this party opens a link with.
-func (s *Setup) Hello() *wire.Hello {
-	hello := &wire.Hello{Task: s.Params.Task, Aggregator: s.Self.Aggregator, Index: s.Self.Index}
-	for i, task := range s.Params.Earlier[max(0, len(s.Params.Earlier)-len(hello.Amends)):] {
-		hello.Amends[i] = wire.Mark(task[:])
-	}
-	return hello
-}
-
-// Amendment returns an [ErrAmended] if that is why a peer's task is not this one.
-func (s *Setup) Amendment(peer round.Party, hello *wire.Hello) error {
-	behind, ahead, newer := peer, s.Self, s.Params.Task
-	if !slices.Contains(s.Params.Earlier, hello.Task) {
-		if !slices.Contains(hello.Amends[:], wire.Mark(s.Params.Task[:])) {
-			return nil
-		}
-		behind, ahead, newer = s.Self, peer, hello.Task
-	}
-	return fmt.Errorf("%s %w, as %s has (to hash %.6x); it must get the new task file, amend its state and start again",
-		s.Describe(behind), ErrAmended, s.Describe(ahead), newer)
 }
 
 // Attribute puts a party's name before a failure's text, unless that has it already.

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/coinfold/coinfold/internal/transport"
+	"github.com/coinfold/coinfold/internal/transport/pinned"
 	"github.com/coinfold/coinfold/mpc"
 )
 
@@ -29,8 +30,9 @@ type MeshOptions struct {
 type Network struct {
 	// Links[set][i] is party i's mpc.Config.Links: its streams to each other
 	// party, with nil at i.
-	Links     [][][]mpc.Link
-	endpoints []*transport.Endpoint
+	Links      [][][]mpc.Link
+	endpoints  []*transport.Endpoint
+	identities []*pinned.Identity
 }
 
 // Mesh connects parties over loopback, with fresh keys, as aggregators connect.
@@ -57,35 +59,43 @@ func Mesh(ctx context.Context, parties int, options MeshOptions) (*Network, erro
 }
 
 func (n *Network) listen(parties int, path Path, warmUp bool) ([]transport.Peer, error) {
-	keys, peers := make([]ed25519.PrivateKey, parties), make([]transport.Peer, parties)
+	keys, callers, peers := make([]ed25519.PrivateKey, parties), make([]ed25519.PublicKey, parties), make([]transport.Peer, parties)
 	for i := range peers {
 		public, private, err := ed25519.GenerateKey(nil)
 		if err != nil {
 			return nil, err
 		}
-		keys[i], peers[i] = private, transport.Peer{Key: public, Name: fmt.Sprintf("party %d", i), Aggregator: true}
+		keys[i], callers[i], peers[i] = private, public, transport.Peer{Key: public, Name: fmt.Sprintf("party %d", i), Aggregator: true}
 	}
 	for _, key := range keys {
+		identity, err := pinned.New(key, callers...)
+		if err != nil {
+			return nil, err
+		}
 		socket, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 		if err != nil {
 			return nil, err
 		}
 		// One process cannot lose a party, but a loaded machine can starve one.
-		endpoint, err := transport.NewEndpoint(Delay(socket, path), transport.Config{Key: key, Peers: peers, IdleTimeout: 2 * time.Minute, SkipWarmUp: !warmUp})
+		endpoint, err := transport.NewEndpoint(Delay(socket, path), transport.Config{Gate: identity.Gate(), Peers: peers, IdleTimeout: 2 * time.Minute, SkipWarmUp: !warmUp})
 		if err != nil {
 			return nil, err
 		}
-		n.endpoints = append(n.endpoints, endpoint)
+		n.endpoints, n.identities = append(n.endpoints, endpoint), append(n.identities, identity)
 	}
 	return peers, nil
 }
 
 func (n *Network) connect(ctx context.Context, peers []transport.Peer) error {
 	group, ctx := errgroup.WithContext(ctx)
-	link := func(self int, conn *transport.Conn, next func(context.Context) (*transport.Stream, error)) error {
-		other := slices.IndexFunc(peers, func(peer transport.Peer) bool { return peer.Key.Equal(conn.Peer().Key) })
+	link := func(self int, carrier *transport.Conn, dialled bool) error {
+		conn, err := n.identities[self].Conn(carrier)
+		if err != nil {
+			return err
+		}
+		other := slices.IndexFunc(peers, func(peer transport.Peer) bool { return peer.Key.Equal(conn.Key()) })
 		for _, links := range n.Links {
-			stream, err := next(ctx)
+			stream, err := conn.Stream(ctx, dialled)
 			if err != nil {
 				return err
 			}
@@ -100,14 +110,14 @@ func (n *Network) connect(ctx context.Context, peers []transport.Peer) error {
 				if err != nil {
 					return err
 				}
-				return link(dialler, conn, conn.OpenStream)
+				return link(dialler, conn, true)
 			})
 			group.Go(func() error {
 				conn, err := n.endpoints[listener].Accept(ctx)
 				if err != nil {
 					return err
 				}
-				return link(listener, conn, conn.AcceptStream)
+				return link(listener, conn, false)
 			})
 		}
 	}

@@ -1,11 +1,8 @@
 package emulator
 
 import (
-	"context"
 	"testing"
 	"time"
-
-	"github.com/coinfold/coinfold/internal/transport"
 )
 
 // As in package transport.
@@ -25,13 +22,6 @@ func TestWarmUpFillsALongPathBothWaysAndLeavesItUsable(t *testing.T) {
 			must(t, network.Links[0][i][1-i].Send(t.Context(), []byte{1}))
 			must(t, network.Links[0][1-i][i].Receive(t.Context(), make([]byte, 1)))
 		}
-		// The filler's stream must not pass for the peer's goodbye.
-		ctx, cancel := context.WithTimeout(t.Context(), 4*longPath)
-		network.Links[0][0][1].(*transport.Stream).Conn().Shutdown(ctx)
-		if ctx.Err() == nil {
-			t.Errorf("warm-up %v: Shutdown did not wait for the peer", warmUp)
-		}
-		cancel()
 	}
 }
 

@@ -1,10 +1,11 @@
-package link
+package network
 
 import (
 	"context"
 	"time"
 
 	"github.com/coinfold/coinfold/internal/prg"
+	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/transport"
 )
 
@@ -17,31 +18,36 @@ const (
 // would time out waiting for the processor, and begin again.
 var dialling = transport.NewTurns(16, 250*time.Millisecond)
 
-func (l Local) dialInTurn(ctx context.Context, index int) (*Link, error) {
-	if !l.Setup.Self.Aggregator {
+// Dial connects to an aggregator.
+func (n *Network) Dial(ctx context.Context, index int) (*Line, error) {
+	if !n.self().Aggregator {
 		end := dialling.Take(ctx.Done(), nil)
 		if end == nil {
 			return nil, ctx.Err()
 		}
 		defer end()
 	}
-	return l.Dial(ctx, index)
+	party := round.Party{Aggregator: true, Index: index}
+	conn, err := n.Endpoint.Dial(ctx, n.place.Addresses[index], n.place.Peer(party))
+	if err != nil {
+		return nil, err
+	}
+	return n.newLine(conn, party), nil
 }
 
-// Redial keeps a link to an aggregator until ctx ends. It passes each new link to
-// serve, which returns when the link is gone, and each failure to dial to failed.
+// Redial passes use one line after another until ctx ends, and failed each error of dialling or of use.
 // Pauses double, with jitter so that many clients do not return at once.
-func (l Local) Redial(ctx context.Context, index int, serve func(*Link), failed func(error)) {
+func (n *Network) Redial(ctx context.Context, index int, use func(*Line) error, failed func(error)) {
 	jitter := prg.New()
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
-		link, err := l.dialInTurn(ctx, index)
+		line, err := n.Dial(ctx, index)
+		began := time.Now()
 		if err == nil {
-			began := time.Now()
-			serve(link)
-			if time.Since(began) > longestPause {
-				pause = firstPause
-			}
-		} else if ctx.Err() == nil {
+			err = use(line)
+		}
+		if err == nil && time.Since(began) > longestPause {
+			pause = firstPause
+		} else if err != nil && ctx.Err() == nil {
 			failed(err)
 		}
 		select {
