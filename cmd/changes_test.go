@@ -11,13 +11,19 @@ import (
 	"testing"
 )
 
+func (f *federation) prepare(line string) *exec.Cmd {
+	words := strings.Fields(line)
+	command := exec.CommandContext(f.Context(), filepath.Join(binDir, words[0]), words[1:]...)
+	command.Dir = f.dir
+	return command
+}
+
 // command runs one to its end, which must have that exit status, and returns all that it printed.
 func (f *federation) command(status int, line string) (stdout, stderr string) {
 	f.Helper()
-	words := strings.Fields(line)
 	var out, log bytes.Buffer
-	command := exec.CommandContext(f.Context(), filepath.Join(binDir, words[0]), words[1:]...)
-	command.Dir, command.Stdout, command.Stderr = f.dir, &out, &log
+	command := f.prepare(line)
+	command.Stdout, command.Stderr = &out, &log
 	if _ = command.Run(); command.ProcessState.ExitCode() != status {
 		f.Fatalf("%s: %v, want status %d\n%s", line, command.ProcessState, status, &log)
 	}

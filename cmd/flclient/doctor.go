@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"github.com/coinfold/coinfold/cmd/internal/doctor"
-	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/model"
@@ -19,7 +18,7 @@ type doctorCommand struct {
 }
 
 func (doctorCommand) Help() string {
-	return `Checks the task, the key, the records, the route to each aggregator and its task, socket buffers and disk. It joins no round, spends no budget, sends nothing of the records, and may run beside run.
+	return `Checks the task, the key, the records, the route to each aggregator and its task, socket buffers and disk. It joins no round, spends no budget, sends and prints nothing of the records, and may run beside run.
 
 Example:
 
@@ -34,20 +33,8 @@ func (c *doctorCommand) Run(ctx context.Context, out *cli.Output) error {
 	return c.Examine(ctx, doctor.Patient{
 		Role:     setup.Client,
 		StateDir: stateFlags{State: c.State}.stateDir(c.Key),
-		Open: func(task *training.Task, plan *training.Plan) (doctor.Data, error) {
-			if c.Exec != "" {
-				source, err := c.startChild(ctx, task, plan, out)
-				if err != nil {
-					return doctor.Data{}, err
-				}
-				return doctor.Data{Source: source.Training(), Closer: source}, nil
-			}
-			set, report, err := dataset.Inspect(c.Data, task.Data)
-			if err != nil {
-				return doctor.Data{}, err
-			}
-			source, err := plan.NewSource(set, model.Tuned)
-			return doctor.Data{Source: source, Warnings: report.Warnings()}, err
+		Open: func(task *training.Task, plan *training.Plan) (training.Source, func(), error) {
+			return c.open(ctx, task, plan, model.Tuned)
 		},
 	}, out)
 }

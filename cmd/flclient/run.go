@@ -10,7 +10,6 @@ import (
 	"github.com/coinfold/coinfold/client"
 	"github.com/coinfold/coinfold/cmd/internal/party"
 	"github.com/coinfold/coinfold/cmd/internal/report"
-	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/training"
@@ -26,7 +25,7 @@ type runCommand struct {
 }
 
 func (runCommand) Help() string {
-	return `Only dials out. After a crash or Ctrl-C, the same command resumes. Keep the state folder: it is what stops servers from spending the budget twice.
+	return `Only dials out. After a crash or Ctrl-C, the same command resumes. Keep the state folder: it is what stops servers from spending the budget twice. The log tells nothing of the records, so run check first.
 
 Examples:
 
@@ -52,26 +51,14 @@ func (c *runCommand) Run(ctx context.Context, out *cli.Output) error {
 	if err != nil {
 		return err
 	}
-	if c.Exec == "" {
-		set, found, err := dataset.Inspect(c.Data, member.Task.Data)
-		if err != nil {
-			return err
-		}
-		for _, warning := range found.Warnings() {
-			member.Logger.Warn(warning)
-		}
-		source, err := member.Plan.NewSource(set, c.Engine)
-		if err != nil {
-			return cli.Usage(err)
-		}
-		return train(ctx, member.Name, config, source, out)
-	}
-	source, err := c.startChild(ctx, member.Task, member.Plan, out)
+	// It is said of every file, since a warning's mere presence could tell of one record.
+	member.Logger.Info("this log tells nothing of the records; to see any problems in them, run flclient check with the same --task, --key, --data and --exec")
+	source, stop, err := c.open(ctx, member.Task, member.Plan, c.Engine)
 	if err != nil {
 		return err
 	}
-	defer func() { _ = source.Close() }() // how it exits cannot change a finished run
-	return train(ctx, member.Name, config, source.Training(), out)
+	defer stop()
+	return train(ctx, member.Name, config, source, out)
 }
 
 // configure checks the flags before any slow work, such as reading data, begins.

@@ -65,8 +65,9 @@ class Mnist(InFolder):
     def test_go_and_pytorch_clients_train_a_model_that_both_load(self):
         self.init(3000, "--rounds", "15", "--noise", "hybrid", "--epsilon", "8", learning_rate=1)
         script = shlex.join([sys.executable, str(EXAMPLE / "client.py")])
-        model, log = self.train("state", self.clients("--exec", script))
-        self.assertNotIn("one at a time", log)
+        own_log = self.folder / "script.log"
+        model, _ = self.train("state", self.clients("--exec", f"{script} 2>>'{own_log}'"))
+        self.assertNotIn("one at a time", own_log.read_text())
         arguments = ["--model", model, "--data", self.data / "test"]
         in_go = ask("flclient", "eval", *arguments)["accuracy"]
         in_pytorch = json.loads(run(sys.executable, EXAMPLE / "evaluate.py", *arguments))
@@ -87,9 +88,13 @@ class Mnist(InFolder):
                 shutil.copy(RELEASED, self.folder / name)
             model, log = self.train(f"{name}-run", self.clients("--exec", script),
                                     "--allow-insecure")
-            for text in ("crashed (exit status 3)", "a stray line", "DATA is loading"):
-                self.assertIn(text, log)
-            self.assertEqual("copy/coinfold_torch.py" in log, name == "copy")
+            self.assertIn("crashed (exit status 3)", log)
+            checked = attempt("flclient", "check", "--task", self.task,
+                              "--data", self.data / "client-1", "--exec", script).stderr
+            for text in ("a stray line", "DATA is loading", "the helper is"):
+                self.assertIn(text, checked)
+                self.assertNotIn(text, log)
+            self.assertEqual("copy/coinfold_torch.py" in checked, name == "copy")
             got = coinfold.torch.load_weights(model)
             self.assertEqual(len(got), 8)
             for tensor, values in expected.items():
@@ -168,7 +173,8 @@ class Studies(InFolder):
                         "--key", self.folder / "keys" / "client-0.key", "--exec", f"{script} -1")
         self.assertIn("has other frozen parameters or buffers than the task", other.stderr)
 
-        model, _ = self.train("state", [["--data", "none", "--exec", f"{script} 1"]])
+        model, log = self.train("state", [["--data", "none", "--exec", f"{script} 1"]])
+        self.assertNotIn("finite", log)
         self.assertGreater(coinfold.load(model).description["holdout"]["auc"], 0.6)
         with self.assertRaisesRegex(ValueError, "trained on other frozen parameters"):
             coinfold.torch.load_into(defined["Adapted"](-1.0), model)
@@ -190,11 +196,13 @@ class Studies(InFolder):
             from torch.ao.quantization import FakeQuantize
             torch.manual_seed(0)
             coinfold_torch.serve({text}, [(torch.randn(2), i % 2) for i in range(100)])""")
-        command = ["flclient", "run", "--task", self.task, "--data", "none", "--exec", script,
-                   "--key", self.folder / "keys" / "client-0.key"]
-        self.assertIn("changes in a forward or backward pass", attempt(*command).stderr)
+        flags = ["--task", self.task, "--data", "none", "--exec", script,
+                 "--key", self.folder / "keys" / "client-0.key"]
+        self.assertIn("changes in a forward or backward pass",
+                      attempt("flclient", "check", *flags).stderr)
+        self.assertIn("only flclient check shows it", attempt("flclient", "run", *flags).stderr)
         shutil.copy(RELEASED, self.folder)
-        self.assertIn("voids the privacy guarantee", attempt(*command).stderr)
+        self.assertIn("voids the privacy guarantee", attempt("flclient", "run", *flags).stderr)
 
 
 class Lora(InFolder):

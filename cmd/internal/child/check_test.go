@@ -50,7 +50,7 @@ func TestSurveyCountsRecordsWithNoFiniteGradient(t *testing.T) {
 		t.Errorf("got %q and %v", survey.Warning(), err)
 	}
 	_, _, err = try(t, "infinite")
-	wantError(t, err, "no finite gradient for any of its 100 records")
+	wantError(t, err, "no finite gradient for any of its records")
 }
 
 // Each of the three places is missed by all the draws with a chance of (2/3)^100.

@@ -46,6 +46,8 @@ type Config struct {
 	Timeout time.Duration
 	// Stderr gets the child's standard error; nil discards it.
 	Stderr io.Writer
+	// Discreet keeps out of errors whatever the child or the data says, which may quote the records.
+	Discreet bool
 }
 
 // Source is a training.Source backed by a child process. A child that fails is
@@ -115,7 +117,7 @@ func (s *Source) ask(ctx context.Context, frames []byte, read func(frameReader) 
 		request, cancel := context.WithCancelCause(ctx)
 		defer cancel(nil)
 		defer context.AfterFunc(s.lifetime, func() { cancel(errClosed) })()
-		current.err = current.process.exchange(request, s.config.Timeout, frames, read)
+		current.err = current.process.exchange(request, s.config.Timeout, frames, func(r frameReader) error { return s.screen(read(r)) })
 	}
 	if current.err != nil {
 		go s.restart()
@@ -158,7 +160,7 @@ func (s *Source) launch(ctx context.Context) (result launch) {
 	request := append(appendHeader(nil, tagTask, len(task)), task...)
 	result.process, result.err = process, process.exchange(ctx, s.config.Timeout, request, func(r frameReader) (err error) {
 		if result.data, err = r.readData(s.task.Tensors, s.config.Stderr); err != nil {
-			return err
+			return s.screen(err)
 		}
 		return s.accept(result.data)
 	})
@@ -172,8 +174,8 @@ func (s *Source) accept(data dataMessage) error {
 	case s.config.Frozen != "" && data.Frozen == nil:
 		return errors.New("does not report its frozen parameters, which the task fixes with frozen_sha256; " + useThePackage)
 	case s.config.Frozen != "" && !strings.EqualFold(*data.Frozen, s.config.Frozen):
-		return fmt.Errorf("has other frozen parameters or buffers than the task: their hash is %.64q, not its frozen_sha256; "+
-			"load the base that the task was made from, and freeze the same parts", *data.Frozen)
+		return errors.New("has other frozen parameters or buffers than the task's frozen_sha256; " +
+			"load the base that the task was made from, and freeze the same parts")
 	case len(s.config.ClassWeights) > 0 && !data.Fed && !data.WeighsClasses:
 		return errors.New("would ignore the task's class_weights; " + useThePackage)
 	case restarted && data.Records != s.data.Records:
@@ -233,8 +235,18 @@ func (s *Source) checkOrder(p *process) error {
 			return errors.New("came back with other records, or in another order, which would mix the held-out ones with the rest; " +
 				"restart flclient, and have the script list its records alike at every start")
 		}
-		return err
+		return s.screen(err)
 	})
+}
+
+var errScreened = errors.New("failed, or its data does not fit the task; the cause may quote the records, so only flclient check shows it")
+
+// screen is for every error that comes of reading the child's answers or the data.
+func (s *Source) screen(err error) error {
+	if !s.config.Discreet || err == nil || errors.Is(err, errEnded) {
+		return err
+	}
+	return errScreened
 }
 
 // blame names the command in an error, unless the caller's context caused it.

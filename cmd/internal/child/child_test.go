@@ -137,6 +137,21 @@ func TestFaultCostsOneRound(t *testing.T) {
 	}
 }
 
+func TestInvariant1AFailedRoundQuotesNothingOfTheChild(t *testing.T) {
+	config := fakeConfig(t.TempDir(), "honest")
+	config.Discreet = true
+	source := start(t, config)
+	for _, fault := range []string{"print a cell", "fail a cell", "wrong shape", "too few"} {
+		setFault(config, "round: "+fault)
+		if err := failRound(t.Context(), t, source); err == nil || !strings.HasSuffix(err.Error(), `honest" `+errScreened.Error()) {
+			t.Errorf("%s: got %v", fault, err)
+		}
+		wantGoodRound(t, source, 3, 4)
+	}
+	setFault(config, "round: crash")
+	wantError(t, failRound(t.Context(), t, source), "crashed (exit status 3)")
+}
+
 func TestSilenceCostsOneRound(t *testing.T) {
 	for _, fault := range []string{"round: hang", "start: deaf"} {
 		t.Run(fault, func(t *testing.T) {

@@ -29,19 +29,16 @@ func (f Flags) Validate() error {
 }
 
 // Open starts the command on one client's data, checks it against the task and
-// tries it. Warnings go to stderr, beside the command's own output.
+// tries it. Warnings go to stderr, beside the command's own output. Both may tell of
+// the records, so if stderr is nil they are dropped, and errors tell nothing either.
 func (f Flags) Open(ctx context.Context, task *training.Task, data string, stderr io.Writer) (*Source, error) {
 	source, _, err := f.open(ctx, task, data, stderr, startSurvey)
 	return source, err
 }
 
-// Check does as Open, but reads every record however long that takes, and ends the command.
-func (f Flags) Check(ctx context.Context, task *training.Task, data string, stderr io.Writer) (Survey, error) {
-	source, survey, err := f.open(ctx, task, data, stderr, 0)
-	if err != nil {
-		return Survey{}, err
-	}
-	return survey, source.Close()
+// Check does as Open, but reads every record however long that takes.
+func (f Flags) Check(ctx context.Context, task *training.Task, data string, stderr io.Writer) (*Source, Survey, error) {
+	return f.open(ctx, task, data, stderr, 0)
 }
 
 // Training returns what a client trains on.
@@ -61,7 +58,7 @@ func (f Flags) open(ctx context.Context, task *training.Task, data string, stder
 		return nil, Survey{}, errors.New("--exec: the task has statistics and no model to train; leave the flag out")
 	}
 	source, err := Start(ctx, Config{
-		Command: f.Exec, Data: data, Network: plan.Network(), Schema: task.Data, Timeout: f.ExecTimeout, Stderr: stderr,
+		Command: f.Exec, Data: data, Network: plan.Network(), Schema: task.Data, Timeout: f.ExecTimeout, Stderr: stderr, Discreet: stderr == nil,
 		Frozen: task.Model.FrozenSHA256, ClassWeights: task.Model.ClassWeights, Clip: task.Training.Clip,
 	})
 	if err != nil {
@@ -82,7 +79,9 @@ func (s *Source) try(ctx context.Context, task *training.Task, plan *training.Pl
 	var err error
 	switch {
 	case s.data.Fed:
-		if t.set, err = dataset.Load(s.config.Data, task.Data); err != nil {
+		if t.set, err = dataset.Load(s.config.Data, task.Data); err != nil && s.config.Discreet {
+			return Survey{}, s.blame(ctx, errScreened)
+		} else if err != nil {
 			return Survey{}, err
 		}
 		s.table = training.BatchSource(t.set, feeder{s})

@@ -100,7 +100,7 @@ func (p *process) explainEnd() error {
 		return errEnded
 	}
 	if failure, ok := errors.AsType[*exec.ExitError](p.exit); ok {
-		return fmt.Errorf("crashed (%w); see its error output", failure)
+		return fmt.Errorf("crashed (%w); see its error output, as flclient check shows it", failure)
 	}
 	return errors.New("exited before answering; it must serve requests until its input ends")
 }

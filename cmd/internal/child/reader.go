@@ -15,8 +15,7 @@ var errEnded = errors.New("closed its output")
 
 var errTooMany = errors.New("sent more gradients than the batch has records; send one for each")
 
-// A frameReader reads a child's answers. Its errors go to the client's log, so
-// they name no record and no count that would give the batch size away.
+// A frameReader reads a child's answers. Its errors may quote them: see [Source.screen].
 type frameReader struct {
 	source *bufio.Reader
 	memory io.ReaderAt // shared with the child, or nil

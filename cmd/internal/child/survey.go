@@ -2,6 +2,7 @@ package child
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -65,7 +66,7 @@ func (t *trial) survey(ctx context.Context, limit time.Duration) (Survey, error)
 		}
 	}
 	if survey.NotFinite == survey.Records {
-		return Survey{}, s.blame(ctx, fmt.Errorf("gave no finite gradient for any of its %d records, so it would teach the model nothing; check its data and its loss", survey.Records))
+		return Survey{}, s.blame(ctx, errors.New("gave no finite gradient for any of its records, so it would teach the model nothing; check its data and its loss"))
 	}
 	return survey, nil
 }

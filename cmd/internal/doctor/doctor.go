@@ -1,13 +1,12 @@
 // Package doctor finds what would stop a party's run, and estimates the run's
-// cost. It opens no ledger, sends nothing of the records, and only probes the
-// aggregators, so it is safe beside a running party with the same key.
+// cost. It opens no ledger, sends and prints nothing of the records, and only probes
+// the aggregators, so it is safe beside a running party with the same key.
 package doctor
 
 import (
 	"context"
 	"crypto/ed25519"
 	"fmt"
-	"io"
 	"math"
 
 	"github.com/coinfold/coinfold/cmd/internal/party"
@@ -45,14 +44,7 @@ type Patient struct {
 	StateDir string // empty if unknown
 	Listen   string // an aggregator's, if given
 	// Open reads a client's records.
-	Open func(*training.Task, *training.Plan) (Data, error)
-}
-
-// Data is a client's records.
-type Data struct {
-	Source   training.Source
-	Warnings []string
-	Closer   io.Closer // nil if there is nothing to stop
+	Open func(*training.Task, *training.Plan) (source training.Source, stop func(), err error)
 }
 
 // Examine runs every check that the earlier ones leave possible, and prints the report.
@@ -72,10 +64,17 @@ func (f Flags) Examine(ctx context.Context, patient Patient, out *cli.Output) er
 	}
 	var seen observations
 	if patient.Open != nil {
-		if data, err := patient.Open(task, plan); err != nil {
+		source, stop, err := patient.Open(task, plan)
+		if err == nil {
+			if place != nil {
+				seen.update, err = rehearseUpdate(ctx, place.Plan, place.Self.Index, source)
+			}
+			stop()
+		}
+		if err != nil {
 			r.add("data", Failed, "%v", err)
 		} else {
-			seen.update = r.checkData(ctx, place, data)
+			r.add("data", OK, "the records fit the task; flclient check shows any lesser problems")
 		}
 	}
 	if place != nil {
@@ -130,28 +129,6 @@ func (r *report) checkTask(task *training.Task, plan *training.Plan, allowInsecu
 	for _, warning := range task.Warnings() {
 		r.add("task", Warning, "%s", warning)
 	}
-}
-
-// checkData returns the seconds that an update takes, or 0.
-func (r *report) checkData(ctx context.Context, place *setup.Setup, data Data) float64 {
-	if data.Closer != nil {
-		defer func() { _ = data.Closer.Close() }() // it has given its answers
-	}
-	var rehearsed rehearsal
-	if place != nil {
-		var err error
-		if rehearsed, err = rehearseUpdate(ctx, place.Plan, place.Self.Index, data.Source); err != nil {
-			r.add("data", Failed, "%v", err)
-			return 0
-		}
-	}
-	r.add("data", OK, "%d records fit the task", data.Source.Records())
-	for _, warning := range append(data.Warnings, rehearsed.warning) {
-		if warning != "" {
-			r.add("data", Warning, "%s", warning)
-		}
-	}
-	return rehearsed.seconds
 }
 
 func (r *report) checkBuffer(aggregator bool) {

@@ -36,33 +36,24 @@ func repeat(work func() error) (seconds float64, err error) {
 	}
 }
 
-type rehearsal struct {
-	seconds float64
-	warning string
-}
-
-// rehearseUpdate computes a client's update of the first round.
-func rehearseUpdate(ctx context.Context, plan *training.Plan, client int, source training.Source) (rehearsal, error) {
+// rehearseUpdate times a client's update of the first round.
+func rehearseUpdate(ctx context.Context, plan *training.Plan, client int, source training.Source) (seconds float64, err error) {
 	learner, err := plan.NewLearner(client, source)
 	if err == nil {
 		_, err = learner.HoldOut(ctx, nil)
 	}
-	if err != nil {
-		return rehearsal{}, err
+	if err != nil || plan.Shape(step.Training).Releases == 0 {
+		return 0, err
 	}
-	done := rehearsal{warning: learner.Warning()}
 	// A client need not hold the starting weights, and any others take as long.
 	broadcast := make([]float32, plan.BroadcastLength())
 	if server, err := plan.NewServer(); err == nil {
 		broadcast = server.BroadcastFor(step.Training)
 	}
-	if plan.Shape(step.Training).Releases > 0 {
-		done.seconds, err = repeat(func() error {
-			_, err := learner.Compute(ctx, step.Training, 0, broadcast)
-			return err
-		})
-	}
-	return done, err
+	return repeat(func() error {
+		_, err := learner.Compute(ctx, step.Training, 0, broadcast)
+		return err
+	})
 }
 
 // rehearseBlank times a client's update without its records, which is possible because
@@ -78,11 +69,11 @@ func rehearseBlank(ctx context.Context, place *setup.Setup, client int) float64 
 	if err != nil {
 		return 0
 	}
-	done, err := rehearseUpdate(ctx, place.Plan, client, source)
+	seconds, err := rehearseUpdate(ctx, place.Plan, client, source)
 	if err != nil {
 		return 0
 	}
-	return done.seconds
+	return seconds
 }
 
 // noiseCost is that of all the aggregators together, on this machine.
