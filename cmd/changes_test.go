@@ -53,10 +53,9 @@ func (f *federation) edit(copied, key, value string) {
 
 // stall runs the task for a few rounds, after which a client that it needs leaves for good.
 func (f *federation) stall() {
-	f.start("north", "south", "clinic")
-	f.startWith("ward", "--min-hold", "300ms")
-	f.awaitRound("north", 2)
-	f.kill("ward")
+	ward := f.startPaced()
+	ward.runTo(2)
+	ward.stop()
 }
 
 func TestARunThatCannotGoOnIsExportedAndFinished(t *testing.T) {

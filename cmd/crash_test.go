@@ -2,27 +2,25 @@ package cmd
 
 import (
 	"os"
+	"os/signal"
 	"runtime"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
-	"time"
-
-	"github.com/coinfold/coinfold/internal/prg/seeded"
 )
 
 func TestKillingAnyPartyLosesNoRoundAndNoEpsilon(t *testing.T) {
 	f := newFederation(t)
-	random := seeded.Stream(1, "kills")
-	victims := [][]string{{"north"}, {"clinic"}, {"south"}, everyone, {"ward", "north"}, aggregators, clients}
+	victims := [][]string{{"north"}, {"clinic"}, {"south"}, paced, {"clinic", "north"}, aggregators, {"clinic", "south"}}
 	if testing.Short() {
 		victims = victims[:2]
 	}
-	f.start(everyone...)
-	spent, rounds := map[string]float64{}, 0
-	for _, names := range victims {
-		f.awaitRound("north", rounds+1)
-		time.Sleep(time.Duration(random.Below(uint64(60 * time.Millisecond))))
+	ward := f.startPaced()
+	spent := map[string]float64{}
+	for i, names := range victims {
+		ward.runTo(2*i + 1)
+		ward.runInto(2*i + 2)
 		logged := map[string]int{"north": f.lastRound("north"), "south": f.lastRound("south")}
 		f.kill(names...)
 		for _, name := range names {
@@ -36,10 +34,8 @@ func TestKillingAnyPartyLosesNoRoundAndNoEpsilon(t *testing.T) {
 			}
 		}
 		f.start(names...)
-		if rounds = f.lastRound("north"); rounds > budget-5 {
-			break // a slow test has run out of rounds to interrupt
-		}
 	}
+	ward.handOver()
 	// A kill between the two aggregators' charges leaves one release paid for and unfinished.
 	if final := f.finishAlike(); final.Rounds > final.ReleasesCharged || final.Rounds < budget-len(victims) || final.Epsilon < spent["north"] {
 		t.Errorf("ended with %+v, after spending %v", final, spent)
@@ -48,9 +44,10 @@ func TestKillingAnyPartyLosesNoRoundAndNoEpsilon(t *testing.T) {
 
 func TestWipedAggregatorsCannotSpendAClientsBudgetTwice(t *testing.T) {
 	f := newFederation(t)
-	f.start(everyone...)
-	f.awaitRound("north", 10)
-	f.kill(everyone...)
+	ward := f.startPaced()
+	ward.runInto(10)
+	f.kill(paced...)
+	ward.stop()
 	before := f.ledger("north").Rounds
 	for _, name := range aggregators {
 		must(t, os.RemoveAll(f.path(name)))
@@ -63,19 +60,21 @@ func TestWipedAggregatorsCannotSpendAClientsBudgetTwice(t *testing.T) {
 
 func TestRestoringAnOldLedgerGivesNoBudgetBack(t *testing.T) {
 	f := newFederation(t)
-	f.start(everyone...)
-	f.awaitRound("north", 3)
-	f.kill(everyone...)
+	ward := f.startPaced()
+	ward.runTo(3)
+	f.kill(paced...)
 	must(t, os.CopyFS(f.path("backup"), os.DirFS(f.path("north"))))
-	f.start(everyone...)
-	f.awaitRound("north", f.ledger("backup").Rounds+5)
-	f.kill(everyone...)
+	f.start(paced...)
+	ward.runTo(9)
+	f.kill(paced...)
+	ward.stop()
 	remembered := f.ledger("south").ReleasesCharged
 
 	must(t, os.RemoveAll(f.path("north")))
 	must(t, os.Rename(f.path("backup"), f.path("north")))
+	earlier := len(f.log("north"))
 	f.start(aggregators...)
-	f.await("north to catch up", func() bool { return strings.Contains(f.log("north"), "a peer remembers more") })
+	f.await("north to catch up", func() bool { return strings.Contains(f.log("north")[earlier:], "a peer remembers more") })
 	f.kill("north")
 	if charged := f.ledger("north").ReleasesCharged; charged < remembered {
 		t.Errorf("north is back at %d releases, while south remembers %d", charged, remembered)
@@ -84,22 +83,27 @@ func TestRestoringAnOldLedgerGivesNoBudgetBack(t *testing.T) {
 	f.finishAlike()
 }
 
-func TestCtrlCStopsEveryPartyAndTheSameCommandResumes(t *testing.T) {
-	f := newFederation(t)
-	f.start(everyone...)
-	f.awaitRound("north", 3)
-	for _, name := range everyone {
-		if runtime.GOOS == "windows" { // where a test cannot send it
-			f.kill(name)
-			continue
-		}
-		p := f.processes[name]
-		must(t, p.Process.Signal(os.Interrupt))
-		<-p.exited
-		if p.ProcessState.ExitCode() != 1 || p.stdout.Len() > 0 || !strings.HasSuffix(f.log(name), ": interrupted\n") {
-			t.Errorf("%s: %v, having printed %q", name, p.ProcessState, &p.stdout)
-		}
+func TestEachStopSignalStopsEveryPartyAndTheSameCommandResumes(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("a test cannot send them")
 	}
-	f.start(everyone...)
+	f := newFederation(t)
+	if signal.Ignored(syscall.SIGHUP) { // the parties would inherit nohup
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
+	ward := f.startPaced()
+	for i, stop := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
+		ward.runTo(4 * (i + 1))
+		for _, name := range paced {
+			p := f.processes[name]
+			must(t, p.Process.Signal(stop))
+			<-p.exited
+			if p.ProcessState.ExitCode() != 1 || p.stdout.Len() > 0 || !strings.HasSuffix(f.log(name), ": interrupted\n") {
+				t.Errorf("%s after %v: %v, having printed %q", name, stop, p.ProcessState, &p.stdout)
+			}
+		}
+		f.start(paced...)
+	}
+	ward.handOver()
 	f.finishAlike()
 }

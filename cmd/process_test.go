@@ -90,8 +90,7 @@ func (f *federation) start(names ...string) {
 }
 
 func (f *federation) startWith(name string, flags ...string) {
-	// The hold slows the rounds enough for a test to step in between them.
-	program, arguments := "flclient", []string{"run", "--data", name + ".csv", "--min-hold", "40ms"}
+	program, arguments := "flclient", []string{"run", "--data", name + ".csv"}
 	if slices.Contains(aggregators, name) {
 		program, arguments = "flagg", []string{"serve", "--linger", patience.String()}
 	}
@@ -145,19 +144,16 @@ func (f *federation) finishAlike() result {
 	return first
 }
 
+const pollInterval = 5 * time.Millisecond
+
 // await polls until a condition holds.
 func (f *federation) await(what string, holds func() bool) {
 	f.Helper()
-	for start := time.Now(); !holds(); time.Sleep(10 * time.Millisecond) {
+	for start := time.Now(); !holds(); time.Sleep(pollInterval) {
 		if time.Since(start) > patience {
 			f.Fatalf("gave up waiting for %s", what)
 		}
 	}
-}
-
-func (f *federation) awaitRound(name string, round int) {
-	f.Helper()
-	f.await("a round to finish", func() bool { return f.lastRound(name) >= round })
 }
 
 // lastRound is the latest round that an aggregator has logged as finished.

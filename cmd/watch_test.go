@@ -30,9 +30,8 @@ func TestHTTPFollowsARunningServer(t *testing.T) {
 	awaitText("/healthz", "ok: connecting")
 	awaitText("/", "waiting for <bdi>south</bdi>")
 
-	f.start("south", "clinic", "ward")
-	f.awaitRound("north", 3)
-	f.kill("ward") // which keeps the server up
+	f.start("south", "clinic")
+	f.pace().runTo(3)
 	awaitText("/metrics", "coinfold_test_accuracy ")
 	awaitText("/", "Aggregators: 2 of 2 connected")
 }

@@ -22,7 +22,7 @@ const (
 )
 
 // interruptGrace is how long a command has to wind down after Ctrl-C.
-const interruptGrace = 2 * time.Second
+var interruptGrace = 2 * time.Second
 
 // A Program is one main package's command line.
 type Program struct {

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,6 +23,7 @@ const asProgram = "COINFOLD_TEST_PROGRAM"
 
 func TestMain(m *testing.M) {
 	if os.Getenv(asProgram) != "" {
+		interruptGrace = time.Hour // so that no stop is cut short on a slow machine
 		Program{Name: "tool", Grammar: new(actCommand)}.Main()
 	}
 	m.Run()

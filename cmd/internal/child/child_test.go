@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
@@ -44,6 +45,7 @@ func TestMain(m *testing.M) {
 		fmt.Println()
 		misbehave("hang")
 	default:
+		exitGrace = time.Minute // so that no exit is missed on a slow machine
 		goleak.VerifyTestMain(m)
 	}
 }
@@ -154,46 +156,73 @@ func TestInvariant1AFailedRoundQuotesNothingOfTheChild(t *testing.T) {
 
 func TestSilenceCostsOneRound(t *testing.T) {
 	for _, fault := range []string{"round: hang", "start: deaf"} {
-		t.Run(fault, func(t *testing.T) {
-			t.Parallel()
-			config := fakeConfig(t.TempDir(), "honest")
-			setFault(config, fault)
-			source := start(t, config)
-			source.config.Timeout = 2 * time.Second
-			wantError(t, failRound(t.Context(), t, source), "sent nothing for 2s")
-			wantGoodRound(t, source, 3)
-		})
+		config := fakeConfig(t.TempDir(), "honest")
+		setFault(config, fault)
+		source := start(t, config)
+		source.config.Timeout = 100 * time.Millisecond
+		wantError(t, failRound(t.Context(), t, source), "sent nothing for 100ms")
+
+		// So short a time may have been too little for the old child to read its fault, or for the new to start.
+		restarted := <-source.idle
+		source.config.Timeout = DefaultTimeout
+		setFault(config, "")
+		if source.idle <- restarted; restarted.err != nil {
+			wantError(t, failRound(t.Context(), t, source), "sent nothing for 100ms")
+		}
+		wantGoodRound(t, source, 3)
 	}
 }
 
 func TestTimeoutIsForEachGradientNotTheBatch(t *testing.T) {
-	t.Parallel()
-	source := start(t, fakeConfig(t.TempDir(), "slow"))
-	source.config.Timeout = 2 * time.Second
-	wantGoodRound(t, source, 1, 2, 3, 4, 5, 6, 7, 8)
+	const batch, timeout = 8, time.Minute
+	for pause, fails := range map[time.Duration]bool{timeout - time.Second: false, timeout + time.Second: true} {
+		synctest.Test(t, func(t *testing.T) {
+			answers, child := io.Pipe()
+			p := &process{answers: bufio.NewReader(answers), tree: &tree{kill: func() { _ = answers.Close() }}, exited: make(chan struct{})}
+			go func() {
+				defer close(p.exited)
+				for range batch {
+					time.Sleep(pause)
+					_, _ = child.Write(frame("GRAD", make([]byte, 4)))
+				}
+				_, _ = child.Write(frame("DONE", nil))
+			}()
+			err := p.exchange(t.Context(), timeout, nil, func(r frameReader) error {
+				return r.readGradients(batch, make([]float32, 1), func([]float32) {})
+			})
+			if (err != nil) != fails {
+				t.Errorf("with a gradient every %v: %v", pause, err)
+			}
+		})
+	}
 }
 
 func TestRestartOutlastsShortDeadlines(t *testing.T) {
+	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	defer func() { must(0, listener.Close()) }()
 	config := fakeConfig(t.TempDir(), "honest")
 	source := start(t, config)
 	setFault(config, "round: hang")
 	ctx, cancel := context.WithCancel(t.Context())
 	err := source.Gradients(ctx, weights, []int{1, 2}, func([]float32) {
-		setFault(config, "start: pause")
+		setFault(config, "start: await "+listener.Addr().String())
 		cancel()
 	})
 	if !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v", err)
 	}
-	// Each of these deadlines is shorter than the new child's start.
-	for attempt := 0; err != nil; attempt++ {
-		if attempt == 100 {
-			t.Fatal(err)
-		}
-		ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
-		err = source.Gradients(ctx, weights, nil, nil)
-		cancel()
+	starting := must(listener.Accept())
+	defer func() { must(0, starting.Close()) }()
+	ctx, cancel = context.WithTimeout(t.Context(), 10*time.Millisecond)
+	defer cancel()
+	if err := source.Gradients(ctx, weights, nil, nil); !errors.Is(err, context.DeadlineExceeded) {
+		t.Fatalf("got %v from a child that has yet to start", err)
 	}
+	must(starting.Write([]byte{1}))
+	if _, err := starting.Read(make([]byte, 1)); err != nil {
+		t.Fatalf("the deadline ended the new child: %v", err)
+	}
+	wantGoodRound(t, source, 3)
 }
 
 func TestRestartWithOtherDataIsRefused(t *testing.T) {
@@ -265,7 +294,7 @@ func TestDescendantsDie(t *testing.T) {
 			run(t, config)
 			connection := must(listener.Accept())
 			defer func() { must(0, connection.Close()) }()
-			must(0, connection.SetReadDeadline(time.Now().Add(20*time.Second)))
+			must(0, connection.SetReadDeadline(time.Now().Add(2*time.Minute)))
 			if _, err := connection.Read(make([]byte, 1)); errors.Is(err, os.ErrDeadlineExceeded) {
 				t.Error("the child's own child is still running")
 			}

@@ -70,9 +70,10 @@ func misbehave(fault string) {
 	case "exit":
 		os.Exit(0)
 	case "hang":
-		time.Sleep(time.Minute)
-	case "pause":
-		time.Sleep(300 * time.Millisecond)
+		time.Sleep(time.Hour)
+	case "await": // echoes a byte from the test
+		connection := must(net.Dial("tcp", argument))
+		must(io.CopyN(connection, connection, 1))
 	case "print":
 		fmt.Println(argument)
 	case "fail":
@@ -173,9 +174,6 @@ func fakeGradient(manner string, weights []float32, record uint32, batchSize int
 		case "infinite":
 			gradient[i] /= kept
 		}
-	}
-	if manner == "slow" {
-		misbehave("pause")
 	}
 	return gradient
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // exitGrace is how long a child gets to exit by itself once its pipes close.
-const exitGrace = time.Second
+var exitGrace = time.Second
 
 // A process is one run of the command. One goroutine, started with it, waits
 // for its exit and then kills whatever it left behind.
