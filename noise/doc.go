@@ -14,6 +14,4 @@
 // With coin, table or hybrid, the noise that a coalition does not know is within 2^-λ of the ideal distribution in
 // total variation; docs/samplers.md gives the argument. With [mpc.Simulated] the same circuits run in the clear.
 // A [Supply] draws vectors ahead of need.
-//
-// This package only names and fronts the backends. The secure ones are in internal/secure, which imports no other.
 package noise

@@ -9,7 +9,6 @@ import (
 	"sync"
 
 	"github.com/coinfold/coinfold/mpc"
-	"github.com/coinfold/coinfold/noise/internal/known"
 	"github.com/coinfold/coinfold/noise/internal/secure"
 )
 
@@ -52,7 +51,7 @@ var (
 		guarded(Backend{Name: "hybrid", New: front(secure.Hybrid), Checked: true}, Spec.resolveWithScale),
 		guarded(Backend{Name: "dng", New: front(secure.Distributed)}, Spec.resolveWithScale),
 		guarded(Backend{Name: "sample-and-scale", New: newScaled, Insecure: true}, Spec.resolveWithScale),
-		guarded(Backend{Name: "central", New: front(known.Central), Insecure: true}, Spec.resolveWithScale),
+		guarded(Backend{Name: "central", New: newCentral, Insecure: true}, Spec.resolveWithScale),
 		guarded(Backend{Name: "none", New: newNone, Insecure: true}, Spec.resolve),
 	}
 )
@@ -60,8 +59,6 @@ var (
 func front(plan func(secure.Spec) (secure.Sampler, error)) func(Spec) (Sampler, error) {
 	return func(spec Spec) (Sampler, error) { return plan(spec.secure()) }
 }
-
-func newNone(Spec) (Sampler, error) { return known.None{}, nil }
 
 // guarded lets a backend see only specs that pass resolve, and whose trust it supports.
 func guarded(backend Backend, resolve func(Spec) (Spec, error)) Backend {

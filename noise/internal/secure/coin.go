@@ -1,6 +1,7 @@
 package secure
 
 import (
+	"math/big"
 	"math/bits"
 
 	"github.com/coinfold/coinfold/mpc"
@@ -65,4 +66,15 @@ func (p coinPlan) acceptanceTests(t tosser, magnitude []mpc.Wire) []mpc.Wire {
 		x = x[width:]
 	}
 	return append(tests, t.XorEach(mpc.One, x)...)
+}
+
+// publicCoin is coin for a public threshold of mu bits.
+func (t tosser) publicCoin(threshold *big.Int, mu int) mpc.Wire {
+	return t.coin(mpc.Constant(threshold, mu))
+}
+
+// draw is drawQuickly with the coin of fewest gates.
+func (t tosser) draw(table aliasTable) []mpc.Wire {
+	index, keep, alias, _ := t.pickCell(table, 0, noFlags)
+	return t.Select(t.coin(keep), index, alias)
 }

@@ -202,7 +202,7 @@ func TestInvariant9CoinIsWithinTwoToTheMinusLambdaOfIdeal(t *testing.T) {
 // digitBoundary returns the scales just below and above the one where digits of a width outgrow the given number.
 func digitBoundary(t *testing.T, digits, width int) (below, above float64) {
 	for below, above = 1, 1e5; above-below > 1e-3; {
-		if middle := (below + above) / 2; len(planDigits(mustResolve(t, Spec{Scale: middle}).variance(), minLambda, width).digits) <= digits {
+		if middle := (below + above) / 2; len(mustPlanDigits(t, Spec{Scale: middle}, width).digits) <= digits {
 			below = middle
 		} else {
 			above = middle
@@ -236,8 +236,8 @@ func TestInvariant9TableBoundHoldsUnderExactConvolution(t *testing.T) {
 			for _, scale := range []float64{below, above} {
 				t.Run(fmt.Sprintf("%d bits/%.3f", width, scale), func(t *testing.T) {
 					spec := mustResolve(t, Spec{Scale: scale})
-					plan := planDigits(spec.variance(), spec.Lambda, width)
-					must(t, plan.addReserves(spec.Lambda, costsOf(spec)))
+					plan := mustPlanDigits(t, spec, width)
+					must(t, plan.addReserves(spec.Lambda, jointEngine(spec)))
 					checkDistance(t, spec, exactDistance(spec, plan), plan.distance)
 				})
 			}
@@ -248,12 +248,12 @@ func TestInvariant9TableBoundHoldsUnderExactConvolution(t *testing.T) {
 // No statistical test could notice this, so the exact one must.
 func TestExactConvolutionNoticesTooLargeAFactor(t *testing.T) {
 	spec := mustResolve(t, Spec{Scale: 400})
-	plan := planDigits(spec.variance(), spec.Lambda, 8)
+	plan := mustPlanDigits(t, spec, 8)
 	top := &plan.digits[1]
 	rest := ratProduct(top.variance, big.NewRat(int64(top.factor*top.factor), 1))
 	top.factor += 4
 	top.variance = ratQuotient(rest, big.NewRat(int64(top.factor*top.factor), 1))
-	must(t, plan.addReserves(spec.Lambda, costsOf(spec)))
+	must(t, plan.addReserves(spec.Lambda, jointEngine(spec)))
 	if distance := exactDistance(spec, plan); distance < -60 {
 		t.Errorf("distance is only 2^%.2f", distance)
 	}

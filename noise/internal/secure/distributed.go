@@ -12,8 +12,6 @@ import (
 	"github.com/coinfold/coinfold/mpc"
 )
 
-var errNoParties = fmt.Errorf("the number of parties is missing; give 1 to %d", mpc.MaxParties)
-
 // distributed has no protocol: a party's share is noise that it draws alone.
 type distributed struct {
 	draw            func(exactSource) int64
@@ -23,7 +21,8 @@ type distributed struct {
 
 // Distributed plans distributed noise generation: the parts of any spec.Honest parties sum to the target.
 func Distributed(spec Spec) (Sampler, error) {
-	etaSquared, _ := smoothingSquared(spec.Lambda).Float64()
+	// Sums of discrete Gaussians whose combined width is at least η differ from a discrete Gaussian by about 2^-(λ+5).
+	etaSquared := float64(spec.Lambda+5) * (math.Ln2 / (2 * math.Pi * math.Pi))
 	least := math.Sqrt(2 * etaSquared * float64(spec.Honest))
 	switch {
 	case spec.Parties == 0:
@@ -51,17 +50,6 @@ func (s *distributed) Bound() uint64 { return s.bound }
 
 // ExtraVariance is what the parts beyond the honest ones add, as a fraction of the target's variance.
 func (s *distributed) ExtraVariance() float64 { return float64(s.parties-s.honest) / float64(s.honest) }
-
-// ownParts returns how many of the planned local parts a party draws. A lone party stands in for all.
-func ownParts(party *mpc.Party, planned int) (int, error) {
-	switch party.Parties() {
-	case 1:
-		return planned, nil
-	case planned:
-		return 1, nil
-	}
-	return 0, fmt.Errorf("noise: planned for %d parties and run by %d; set Spec.Parties to match", planned, party.Parties())
-}
 
 func (s *distributed) Sample(ctx context.Context, party *mpc.Party, shares []uint64) error {
 	parts, err := ownParts(party, s.parties)

@@ -3,24 +3,17 @@ package secure
 import (
 	"context"
 	"fmt"
-	"math"
 	"math/big"
-	"math/bits"
 	"slices"
 
 	"github.com/coinfold/coinfold/mpc"
+	"github.com/coinfold/coinfold/noise/internal/search"
 )
 
-const (
-	// The other parties' local parts should add no more than one part in this many to the variance.
-	extraVarianceParts = 100
-	// factorBits is how many leading bits of k are kept. The conversion need not carry the zeros below them.
-	factorBits = 5
-	// localGuardBits makes a local part's distance a quarter of 2^-λ.
-	localGuardBits = 2
-	// localDigit is the width at which a local part is drawn fastest.
-	localDigit = 7
-)
+// localGuardBits makes a local part's distance a quarter of 2^-λ.
+const localGuardBits = 2
+
+var errNoParties = fmt.Errorf("the number of parties is missing; give 1 to %d", mpc.MaxParties)
 
 // hybridPlan draws k·y + x_1 + ... + x_N. Nobody knows y, and party i alone knows x_i. For each i, k·y + x_i is
 // the target by the convolution lemma, so a coalition of all the others faces the whole noise.
@@ -31,43 +24,21 @@ type hybridPlan struct {
 	localShare *big.Rat
 }
 
-// hybridFactor returns k. With u = η²k²/σ², a local part gets the share u/(1 - 2u) of the variance.
-// So a larger k makes the joint digit narrower and cheaper, and the local parts wider.
-func hybridFactor(spec Spec) int64 {
-	others := int64(max(spec.Parties-1, 1))
-	largestU := big.NewRat(1, extraVarianceParts*others+2)
-	k := floorRoot(ratQuotient(ratProduct(spec.variance(), largestU), smoothingSquared(spec.Lambda)))
-	dropped := max(bits.Len64(uint64(k))-factorBits, 0)
-	forWidestDigit := floorRoot(ratQuotient(spec.variance(), widestVariance(spec.Lambda, widestDigit))) + 1
-	return max(k>>dropped<<dropped, forWidestDigit)
-}
-
-func planHybrid(spec Spec, k int64) (plan hybridPlan, err error) {
-	r, variance, kSquared := realsFor(spec.Lambda), spec.variance(), ratProduct(big.NewRat(k, 1), big.NewRat(k, 1))
-	u := ratQuotient(ratProduct(smoothingSquared(spec.Lambda), kSquared), variance)
-	plan.localShare = ratQuotient(u, new(big.Rat).Sub(big.NewRat(1, 1), new(big.Rat).Add(u, u)))
-
-	// σ² = a² + k²b² exactly, and (a·b/σ)² = η²(1 - a²/σ²)/(1 - 2u), which is η² or more while u ≤ 1/4.
-	aSquared := ratProduct(variance, plan.localShare)
-	bSquared := ratQuotient(new(big.Rat).Sub(variance, aSquared), kSquared)
-	if plan.local, err = planLocal(aSquared, spec.Lambda+localGuardBits); err != nil {
+func planHybrid(spec Spec, cut search.Cut) (plan hybridPlan, err error) {
+	r := realsFor(spec.Lambda)
+	plan.joint.distance = r.new()
+	aSquared, bSquared, err := plan.joint.cut(spec.variance(), spec.Lambda, cut)
+	if err != nil {
 		return plan, err
 	}
-	plan.joint.distance = r.add(plan.local.distance, convolutionBound(r, ratProduct(plan.localShare, bSquared)))
-	plan.joint.addDigit(spec.Lambda, bSquared, uint64(k))
-	engine := costsOf(spec)
-	engine.lanes = LongestPass(spec.Parties)
-	err = plan.joint.addReserves(spec.Lambda, engine)
+	plan.localShare = ratQuotient(aSquared, spec.variance())
+	if plan.local, err = planTable(aSquared, spec.Lambda+localGuardBits, search.Engine{Lanes: passLimit(1)}, search.Local); err != nil {
+		return plan, err
+	}
+	plan.joint.distance = r.add(plan.local.distance, plan.joint.distance)
+	plan.joint.addDigit(spec.Lambda, bSquared, uint64(cut.K))
+	err = plan.joint.addReserves(spec.Lambda, spec.engine(LongestPass(spec.Parties)))
 	return plan, err
-}
-
-// planLocal takes narrow digits, since in the clear a gate costs little and a lookup's size decides.
-func planLocal(variance *big.Rat, lambda int) (tablePlan, error) {
-	if plan := planDigits(variance, lambda, localDigit); plan.size(lambda) != math.MaxInt {
-		err := plan.addReserves(lambda, aloneCosts)
-		return plan, err
-	}
-	return planTable(variance, lambda, aloneCosts) // too many digits for the distance bound
 }
 
 // hybrid is the sampler of a hybridPlan.
@@ -82,10 +53,11 @@ func Hybrid(spec Spec) (Sampler, error) {
 	if spec.Parties == 0 {
 		return nil, errNoParties
 	}
-	if spec.Distribution == Laplace || spec.variance().Cmp(widestVariance(spec.Lambda, widestDigit)) <= 0 {
+	cut, wide := search.Hybrid(spec.variance(), spec.Lambda, spec.Parties)
+	if spec.Distribution == Laplace || !wide {
 		return Table(spec)
 	}
-	plan, err := planHybrid(spec, hybridFactor(spec))
+	plan, err := planHybrid(spec, cut)
 	if err != nil {
 		return nil, fmt.Errorf("at %g grid steps: %w", spec.Steps(), err)
 	}
@@ -127,4 +99,15 @@ func (s *hybrid) Sample(ctx context.Context, party *mpc.Party, shares []uint64) 
 		}
 	}
 	return nil
+}
+
+// ownParts returns how many of the planned local parts a party draws. A lone party stands in for all.
+func ownParts(party *mpc.Party, planned int) (int, error) {
+	switch party.Parties() {
+	case 1:
+		return planned, nil
+	case planned:
+		return 1, nil
+	}
+	return 0, fmt.Errorf("noise: planned for %d parties and run by %d; set Spec.Parties to match", planned, party.Parties())
 }

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/coinfold/coinfold/mpc"
+	"github.com/coinfold/coinfold/noise/internal/search"
 )
 
 // exactDistance returns log2 of the exact distance of k·y + x_h from the target, with the overflow of both added.
@@ -31,6 +32,7 @@ func TestInvariant9HybridLeavesTheTargetWhenAllOtherPartsAreKnown(t *testing.T) 
 }
 
 func TestInvariant9HybridPlansAddUpAtEveryScale(t *testing.T) {
+	const widestDigit = 10
 	for i, steps := 0, 107.0; steps <= maxSteps; i, steps = i+1, steps*3.1 {
 		spec := mustResolve(t, Spec{Scale: steps, Parties: []int{2, 3, 4, 9, 16}[i%5], Lambda: []int{64, 64, 90, 256}[i%4]})
 		plan := mustPlanHybrid(t, spec)
@@ -48,7 +50,7 @@ func TestInvariant9HybridPlansAddUpAtEveryScale(t *testing.T) {
 		}
 		share, _ := ratQuotient(local, spec.variance()).Float64()
 		narrower := ratQuotient(ratProduct(y.variance, new(big.Rat).SetUint64(y.factor)), new(big.Rat).SetUint64(max(y.factor-1, 1)))
-		isWidest := ratProduct(narrower, big.NewRat(12, 10)).Cmp(widestVariance(spec.Lambda, widestDigit)) > 0
+		isWidest := search.Width(ratProduct(narrower, big.NewRat(12, 10)), spec.Lambda) > widestDigit
 		if extra := float64(spec.Parties-1) * share; extra > 0.01 && !isWidest || y.width > widestDigit {
 			t.Errorf("%+v: %.2f%% more variance, with a digit of %d bits", spec, 100*extra, y.width)
 		}

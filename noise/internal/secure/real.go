@@ -44,23 +44,24 @@ func (r reals) decay(x *big.Float) *big.Float {
 	return sum
 }
 
-// powers returns base^0 to base^(count-1).
-func (r reals) powers(base *big.Float, count int) []*big.Float {
-	powers := []*big.Float{r.int(1)}
-	for len(powers) < count {
-		powers = append(powers, r.mul(powers[len(powers)-1], base))
-	}
-	return powers
+// bitDecay returns e^(-2^bit/scale). With scale 2σ² it is the bias of the acceptance coin for that bit of X.
+func (r reals) bitDecay(scale *big.Rat, bit int) *big.Float {
+	return r.decay(r.shift(r.rat(new(big.Rat).Inv(scale)), bit))
 }
 
-// threshold returns floor(probability·2^bits), or one less for a certainty, so that it fits in bits.
-func (r reals) threshold(probability *big.Float, bits int) *big.Int {
-	floor, _ := r.shift(probability, bits).Int(nil)
-	if floor.BitLen() > bits {
-		floor.Sub(floor, big.NewInt(1))
+// halfGaussian returns the weights of the magnitudes 0 to count-1 under a discrete Gaussian:
+// 1 for zero, and 2·exp(-m²/2σ²) for the others, which stand for both signs.
+func (r reals) halfGaussian(variance *big.Rat, count int) []*big.Float {
+	step := r.bitDecay(variance, -1) // from m to m+1 the weight falls by exp(-(2m+1)/2σ²)
+	stepRatio := r.mul(step, step)
+	weights := []*big.Float{r.int(1)}
+	for weight := r.int(2); len(weights) < count; step = r.mul(step, stepRatio) {
+		weight = r.mul(weight, step)
+		weights = append(weights, weight)
 	}
-	return floor
+	return weights
 }
 
+func ratCopy(x *big.Rat) *big.Rat        { return new(big.Rat).Set(x) }
 func ratProduct(x, y *big.Rat) *big.Rat  { return new(big.Rat).Mul(x, y) }
 func ratQuotient(x, y *big.Rat) *big.Rat { return new(big.Rat).Quo(x, y) }

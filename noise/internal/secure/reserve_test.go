@@ -14,6 +14,7 @@ import (
 
 	"github.com/coinfold/coinfold/internal/circuit"
 	"github.com/coinfold/coinfold/mpc"
+	"github.com/coinfold/coinfold/noise/internal/search"
 )
 
 // escape makes the choices of a coarse draw that escapes.
@@ -120,7 +121,7 @@ func (d digit) overflowShare(r reals, pool mpc.Pool, lanes int) *big.Float {
 func TestInvariant9NoGroupIsChargedLessThanItsOverflow(t *testing.T) {
 	r, plan := realsFor(minLambda), mustPlanTable(t, Spec{Scale: 26})
 	d := plan.digits[0]
-	rho := newMagnitudes(r, d, minLambda).escapeRate(split{d.coarse.width, d.coarse.mu})
+	rho := newMagnitudes(r, d, minLambda).escapeRate(search.Split{Width: d.coarse.width, Mu: d.coarse.mu})
 	for _, pool := range []mpc.Pool{plan.pool, {Lanes: 16, Reserves: 2}} {
 		charged := big.NewFloat(overflowBound(pool, rho))
 		for _, lanes := range []int{pool.Reserves + 1, pool.Lanes / 3, pool.Lanes - 1, pool.Lanes} {

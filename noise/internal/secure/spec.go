@@ -92,9 +92,3 @@ func (s Spec) tail() float64 {
 	}
 	return s.Steps() * math.Sqrt(2*exponent)
 }
-
-// smoothingSquared returns η². Sums of discrete Gaussians whose combined width is at least η differ from a
-// discrete Gaussian by about 2^-(λ+5).
-func smoothingSquared(lambda int) *big.Rat {
-	return new(big.Rat).SetFloat64(float64(lambda+5) * (math.Ln2 / (2 * math.Pi * math.Pi)))
-}

@@ -1,6 +1,11 @@
 package secure
 
-import "github.com/coinfold/coinfold/mpc"
+import (
+	"cmp"
+
+	"github.com/coinfold/coinfold/mpc"
+	"github.com/coinfold/coinfold/noise/internal/search"
+)
 
 // Table plans a sampler that sums a few narrow digits, and opens nothing.
 func Table(spec Spec) (Sampler, error) {
@@ -9,7 +14,7 @@ func Table(spec Spec) (Sampler, error) {
 		spec.Baseline, spec.Sequential = false, false
 		return Coin(spec)
 	}
-	plan, err := planTable(spec.variance(), spec.Lambda, costsOf(spec))
+	plan, err := planTable(spec.variance(), spec.Lambda, spec.engine(passLimit(cmp.Or(spec.Parties, 2))), search.Table)
 	if err != nil {
 		return nil, err
 	}
@@ -18,6 +23,10 @@ func Table(spec Spec) (Sampler, error) {
 		return nil, err
 	}
 	return sampler.under(spec.Trust), nil
+}
+
+func (s Spec) engine(lanes int) search.Engine {
+	return search.Engine{OT: s.Trust != mpc.HonestMajority, Lanes: lanes}
 }
 
 func (p tablePlan) sampler(shareBits int) (*Joint, error) {

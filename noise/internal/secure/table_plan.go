@@ -1,15 +1,17 @@
 package secure
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/big"
 
 	"github.com/coinfold/coinfold/mpc"
+	"github.com/coinfold/coinfold/noise/internal/search"
 )
 
-// The planner tries digits of these widths.
-const narrowestDigit, widestDigit = 8, 10
+// widestMagnitude is more bits than any digit needs.
+const widestMagnitude = 16
 
 // digit is a narrow discrete Gaussian, cut off at magnitudes of width bits, and its factor in the sample.
 type digit struct {
@@ -28,79 +30,65 @@ type tablePlan struct {
 	distance *big.Float
 }
 
-func planTable(variance *big.Rat, lambda int, engine costs) (tablePlan, error) {
-	var best tablePlan
-	least := math.MaxInt
-	for width := narrowestDigit; width <= widestDigit; width++ {
-		plan := planDigits(variance, lambda, width)
-		if size := plan.size(lambda); size < least {
-			best, least = plan, size
-		}
+// planTable checks the cuts that propose finds, and gives their digits tables.
+func planTable(variance *big.Rat, lambda int, engine search.Engine,
+	propose func(*big.Rat, int, search.Measure) ([]search.Cut, bool)) (tablePlan, error) {
+	cuts, found := propose(ratCopy(variance), lambda, func(cuts []search.Cut) ([]int, *big.Float, error) {
+		plan, err := planDigits(variance, lambda, cuts)
+		return plan.widths(), plan.distance, err
+	})
+	if !found {
+		return tablePlan{}, fmt.Errorf("cannot certify a distance of 2^-%d at this scale; lower the precision or use coin", lambda)
 	}
-	if best.digits == nil {
-		return best, fmt.Errorf("cannot certify a distance of 2^-%d at this scale; lower the precision or use coin", lambda)
+	plan, err := planDigits(variance, lambda, cuts)
+	if err == nil {
+		err = plan.addReserves(lambda, engine)
 	}
-	err := best.addReserves(lambda, engine)
-	return best, err
+	return plan, err
 }
 
-// size ranks the choices of digits, by the bits that two parties would send to draw each from one precise table.
-// It is the same for all engines and must stay as it is: the digits fix Bound, and so the width of a task's stored shares.
-func (p tablePlan) size(lambda int) int {
-	r := realsFor(lambda)
-	for mu := lambda; mu <= lambda+16; mu++ {
-		if r.add(p.distance, r.shift(r.int(int64(len(p.digits))), -mu-1)).Cmp(r.shift(r.int(1), -lambda)) <= 0 {
-			total := 0
-			for _, d := range p.digits {
-				total += 68*(mu+d.width) + 1<<d.width + 96*(d.width+1)
-			}
-			return total
+// planDigits cuts a variance into digits, which have no tables yet.
+func planDigits(variance *big.Rat, lambda int, cuts []search.Cut) (plan tablePlan, err error) {
+	plan.distance = realsFor(lambda).new()
+	factor := uint64(1)
+	for _, cut := range cuts {
+		var low *big.Rat
+		if low, variance, err = plan.cut(variance, lambda, cut); err != nil {
+			return plan, err
 		}
-	}
-	return math.MaxInt
-}
-
-// planDigits cuts a variance into digits of at most width bits, which have no tables yet.
-func planDigits(variance *big.Rat, lambda, width int) tablePlan {
-	r, widest, factor := realsFor(lambda), widestVariance(lambda, width), uint64(1)
-	plan := tablePlan{distance: r.new()}
-	for variance.Cmp(widest) > 0 {
-		// σ² = a² + k²b², with k as large as a·b/σ ≥ η allows.
-		low := ratQuotient(variance, big.NewRat(2, 1))
-		if low.Cmp(widest) > 0 {
-			low = widest
-		}
-		rest := new(big.Rat).Sub(variance, low)
-		overlap := ratQuotient(ratProduct(low, rest), variance) // (a·k·b/σ)²
-		k := floorRoot(ratQuotient(overlap, smoothingSquared(lambda)))
-		kSquared := big.NewRat(k*k, 1)
-
 		plan.addDigit(lambda, low, factor)
-		plan.distance = r.add(plan.distance, convolutionBound(r, ratQuotient(overlap, kSquared)))
-		variance, factor = ratQuotient(rest, kSquared), factor*uint64(k)
+		factor *= uint64(cut.K)
 	}
 	plan.addDigit(lambda, variance, factor)
-	return plan
+	return plan, nil
 }
 
-// addDigit adds a digit that is just wide enough, and its tail to the distance.
-func (p *tablePlan) addDigit(lambda int, variance *big.Rat, factor uint64) {
-	r, d := realsFor(lambda), digit{variance: variance, width: 1, factor: factor}
-	for variance.Cmp(widestVariance(lambda, d.width)) > 0 {
-		d.width++
+// cut returns a² and b², with σ² = a² + k²b² exactly, and adds the lemma's error to the distance.
+func (p *tablePlan) cut(variance *big.Rat, lambda int, cut search.Cut) (aSquared, bSquared *big.Rat, err error) {
+	r, k := realsFor(lambda), big.NewRat(max(cut.K, 1), 1)
+	aSquared = ratCopy(cut.Low)
+	bSquared = ratQuotient(new(big.Rat).Sub(variance, aSquared), ratProduct(k, k))
+	// With s ≥ 1, both variances are positive, k is under σ, and the lemma's bound holds.
+	sSquared := ratQuotient(ratProduct(aSquared, bSquared), variance)
+	if cut.K < 1 || sSquared.Cmp(big.NewRat(1, 1)) < 0 {
+		return nil, nil, errors.New("the digits do not overlap")
 	}
+	p.distance = r.add(p.distance, convolutionBound(r, sSquared))
+	return aSquared, bSquared, nil
+}
+
+// addDigit adds a digit, and its tail to the distance.
+func (p *tablePlan) addDigit(lambda int, variance *big.Rat, factor uint64) {
+	r, width := realsFor(lambda), search.Width(ratCopy(variance), lambda)
+	d := digit{variance: variance, width: min(max(width, 1), widestMagnitude), factor: factor}
 	p.digits, p.distance = append(p.digits, d), r.add(p.distance, tailBound(r, d))
 }
 
-// widestVariance is the largest variance whose tail a magnitude of width bits holds to about 2^-(λ+4):
-// a deviation of 26.5 for 8 bits at λ = 64.
-func widestVariance(lambda, width int) *big.Rat {
-	return big.NewRat(53*53*68<<(2*width), int64(lambda+4)<<18)
-}
-
-func floorRoot(x *big.Rat) int64 {
-	floor := new(big.Int).Quo(x.Num(), x.Denom())
-	return floor.Sqrt(floor).Int64()
+func (p tablePlan) widths() (widths []int) {
+	for _, d := range p.digits {
+		widths = append(widths, d.width)
+	}
+	return widths
 }
 
 // tailBound bounds the mass at magnitudes of M = 2^width and more. From M on, weights fall at least by exp(-M/σ²)

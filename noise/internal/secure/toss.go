@@ -34,11 +34,6 @@ func (t tosser) coin(threshold []mpc.Wire) mpc.Wire {
 	return less
 }
 
-// publicCoin is coin for a public threshold of mu bits.
-func (t tosser) publicCoin(threshold *big.Int, mu int) mpc.Wire {
-	return t.coin(mpc.Constant(threshold, mu))
-}
-
 // longestChain is the most bits that quickCoin compares one after another.
 const longestChain = 8
 
@@ -76,20 +71,14 @@ func (t tosser) pickCell(table aliasTable, flagBits int, flags func(index int) i
 
 func noFlags(int) int { return 0 }
 
-// draw returns a value from an alias table: a uniform cell, one coin, and then the cell's index or its alias.
-func (t tosser) draw(table aliasTable) []mpc.Wire {
-	index, keep, alias, _ := t.pickCell(table, 0, noFlags)
-	return t.Select(t.coin(keep), index, alias)
-}
-
-// drawQuickly is draw with a quick coin.
+// drawQuickly returns a value from an alias table: a uniform cell, one quick coin, and then the cell's index or its alias.
 func (t tosser) drawQuickly(table aliasTable) []mpc.Wire {
 	index, keep, alias, _ := t.pickCell(table, 0, noFlags)
 	kept, _ := t.quickCoin(keep)
 	return t.Select(kept, index, alias)
 }
 
-// drawOrEscape is draw for a table whose last value means escape. There it returns zero, and sets escaped.
+// drawOrEscape draws from a table whose last value means escape. There it returns zero, and sets escaped.
 func (t tosser) drawOrEscape(table aliasTable) (value []mpc.Wire, escaped mpc.Wire) {
 	// One more than the last value, and no other, carries out of the table's width.
 	escapes := func(value int) int { return (value + 1) >> table.width }
