@@ -10,9 +10,6 @@ import (
 	"github.com/coinfold/coinfold/mpc/internal/engine"
 )
 
-// MaxLanes is the most instances that one pass holds.
-const MaxLanes = 1 << 20
-
 // Evaluate runs a circuit without inputs in at least the given number of lanes, and returns this party's
 // XOR shares of its outputs. Memory grows with lanes, and exchanges do not.
 func (p *Party) Evaluate(ctx context.Context, circuit *Circuit, lanes int) ([]Row, error) {
@@ -80,13 +77,6 @@ func (p *Party) ToArithmetic(ctx context.Context, rows []Row, weights, shares []
 	return p.compute(ctx, circuit.Digest{}.With(weights...).With(uint64(len(shares))), func(ctx context.Context) error {
 		return p.engine.Convert(ctx, terms, wordBits, shares)
 	})
-}
-
-func checkLanes(lanes int) error {
-	if lanes < 1 || lanes > MaxLanes {
-		return fmt.Errorf("mpc: %d lanes; use 1 to %d at a time", lanes, MaxLanes)
-	}
-	return nil
 }
 
 // adopt returns a caller's rows as the engine's.

@@ -123,3 +123,13 @@ func sharedTerms(g *circuit.Generator, outputs []engine.Shared) []engine.Term {
 	}
 	return terms
 }
+
+// MaxLanes is the most instances that one pass holds.
+const MaxLanes = 1 << 20
+
+func checkLanes(lanes int) error {
+	if lanes < 1 || lanes > MaxLanes {
+		return fmt.Errorf("mpc: %d lanes; use 1 to %d at a time", lanes, MaxLanes)
+	}
+	return nil
+}

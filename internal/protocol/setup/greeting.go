@@ -11,7 +11,9 @@ import (
 
 	"github.com/coinfold/coinfold/internal/protocol/link"
 	"github.com/coinfold/coinfold/internal/protocol/network"
+	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
+	"github.com/coinfold/coinfold/internal/transport"
 )
 
 // Local is a party's end of its links, and the network under them.
@@ -26,7 +28,12 @@ func (s *Setup) Join(key ed25519.PrivateKey, options network.Options) (local Loc
 	for i, task := range s.Params.Earlier[max(0, len(s.Params.Earlier)-len(config.Hello.Amends)):] {
 		config.Hello.Amends[i] = wire.Mark(task[:])
 	}
-	place := network.Place{Hello: config.Hello, Earlier: slices.Clone(s.Params.Earlier), Clients: len(s.Task.Clients), Peer: s.Peer, Describe: s.Describe}
+	place := network.Place{Hello: config.Hello, Earlier: slices.Clone(s.Params.Earlier), Clients: len(s.Task.Clients), Describe: s.Describe}
+	place.Peer = func(party round.Party) transport.Peer {
+		peer := s.Peer(party)
+		peer.Key = slices.Clone(peer.Key) // the task's own is not for the network to hold
+		return peer
+	}
 	for _, aggregator := range s.Task.Aggregators {
 		config.Aggregators, place.Addresses = append(config.Aggregators, aggregator.Key[:]), append(place.Addresses, aggregator.Address)
 	}
