@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,7 +21,10 @@ const (
 	testLimit = "3m"
 )
 
-var errSurvived = errors.New("it survived: its test passes, or no test has that name")
+var (
+	errSurvived = errors.New("it survived: its test passes, or no test has that name")
+	errCompile  = errors.New("it does not compile")
+)
 
 // A lab runs tests on changed copies of files.
 type lab struct {
@@ -74,7 +78,7 @@ func (l *lab) try(ctx context.Context, m mutant) error {
 }
 
 // test returns the output of tests that ran and failed. An error means that they could not run.
-func (l *lab) test(ctx context.Context, pkg string, names []string, texts map[string]string) (failure string, err error) {
+func (l *lab) test(ctx context.Context, pkg string, names []string, texts map[string]string, flags ...string) (failure string, err error) {
 	scratch, err := os.MkdirTemp("", "mutant")
 	if err != nil {
 		return "", err
@@ -89,6 +93,7 @@ func (l *lab) test(ctx context.Context, pkg string, names []string, texts map[st
 	if err != nil {
 		return "", err
 	}
+	tests.Args = append(tests.Args, flags...)
 	output, err := tests.CombinedOutput()
 	if exit, ran := errors.AsType[*exec.ExitError](err); ran && exit.Exited() {
 		return fmt.Sprintf("%s%v", output, exit), nil
@@ -115,7 +120,7 @@ func (l *lab) prepareGo(ctx context.Context, scratch, pkg string, names []string
 	build := exec.CommandContext(ctx, "go", "test", "-c", "-vet=off", "-ldflags=-s -w", "-o", binary, pkg)
 	build.Dir, build.Env = l.root, env
 	if output, err := build.CombinedOutput(); err != nil {
-		return nil, fmt.Errorf("it does not compile: %w\n%s", err, output)
+		return nil, cmp.Or(ctx.Err(), fmt.Errorf("%w: %w\n%s", errCompile, err, output))
 	}
 	tests := exec.CommandContext(ctx, binary, "-test.run="+strings.Join(names, "|"), "-test.failfast", "-test.timeout="+testLimit)
 	// A property test that fails would otherwise shrink its input and save it in the checkout.
@@ -138,7 +143,7 @@ func (l *lab) preparePython(ctx context.Context, scratch string, names []string,
 			return nil, err
 		}
 		if output, err := exec.CommandContext(ctx, python, "-m", "py_compile", changed).CombinedOutput(); err != nil {
-			return nil, fmt.Errorf("it does not compile: %w\n%s", err, output)
+			return nil, fmt.Errorf("%w: %w\n%s", errCompile, err, output)
 		}
 	}
 	tests := exec.CommandContext(ctx, python, append([]string{"-m", "unittest", "--failfast"}, names...)...)

@@ -3,7 +3,8 @@
 //
 //	go run ./internal/mutation [-only PATTERN] [-check]
 //
-// CONTRIBUTING.md says how to add a mutant.
+// CONTRIBUTING.md says how to add a mutant. With -gremlins, which scripts/gremlins.sh
+// gives, it tries a sample of mechanical mutants in place of the catalogue.
 package main
 
 import (
@@ -24,11 +25,22 @@ import (
 const catalogue = "internal/mutation/mutants"
 
 func main() {
-	only := flag.String("only", "", "run the mutants whose name or catalogue file matches this regular expression")
+	only := flag.String("only", "", "run the mutants whose name or catalogue file, or with -gremlins whose package, matches this regular expression")
 	check := flag.Bool("check", false, "only check that each mutant still applies")
+	var s sample
+	flag.StringVar(&s.gremlins, "gremlins", "", "try a sample of the mutants that this gremlins `program` lists")
+	flag.StringVar(&s.journal, "journal", "", "keep the sample's verdicts in this `file`")
+	flag.IntVar(&s.size, "size", 300, "the sample's size, over all audited packages")
+	flag.IntVar(&s.seed, "seed", 1, "the sample's seed")
+	flag.BoolVar(&s.retry, "retry", false, "try the sample's survivors again")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	err := run(ctx, os.Stdout, ".", *only, *check)
+	var err error
+	if s.gremlins != "" {
+		err = s.run(ctx, os.Stdout, ".", *only)
+	} else {
+		err = run(ctx, os.Stdout, ".", *only, *check)
+	}
 	stop()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "mutation:", err)
