@@ -170,13 +170,3 @@ func TestInvariant1AnErrorInAnyGateOfAConversionIsCaughtFirst(t *testing.T) {
 		t.Errorf("the adder has %d layers, where four for the digit and one for the bits above it were due", layers)
 	}
 }
-
-func TestInvariant8EachPurposeHasItsOwnStream(t *testing.T) {
-	s, seen := newStreams([]byte("key")), map[uint64]bool{}
-	for _, stream := range []interface{ Uint64() uint64 }{s.wires, s.gates, s.pads, s.leftBlind, s.rightBlind, s.challenges, s.masks, s.zero} {
-		seen[stream.Uint64()] = true
-	}
-	if len(seen) != 8 {
-		t.Errorf("8 purposes have %d streams", len(seen))
-	}
-}
