@@ -41,9 +41,11 @@ func eachEngine(t *testing.T, withThree bool, test func(t *testing.T, honest *lo
 	}
 }
 
-// toVictim lists the messages that it gets.
+// toVictim lists the messages that it gets, or in a short test some of them.
 func (l *lockstep) toVictim() []tamper.Position {
-	return slices.DeleteFunc(l.positions(), func(at tamper.Position) bool { return at.To != victim })
+	return slices.DeleteFunc(l.positions(), func(at tamper.Position) bool {
+		return at.To != victim || testing.Short() && at.Index > 4 && at.Index%5 != 0
+	})
 }
 
 func (l *lockstep) sentByVictim() (count int) {

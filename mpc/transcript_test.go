@@ -87,10 +87,8 @@ func TestInvariant8ShortTranscriptsArePinned(t *testing.T) {
 func TestInvariant8TranscriptsAtMNISTsLengthAreTheKnownOnes(t *testing.T) {
 	for _, c := range []transcript{
 		{"hybrid", 1, mpc.SemiHonest, 128, 64, fallingClip, "d6a062b5257efb30b0ebe9e5"},
-		{"hybrid", 2, mpc.SemiHonest, 64, 40, fallingClip, "9b602c98ed1850c553d3a543"},
-		{"hybrid", 3, mpc.SemiHonest, 80, 40, fixedClip, "b4ec8d8ebbc0558fd0b03c2c"},
-		{"hybrid", 3, mpc.HonestMajority, 128, 40, fallingClip, "3a397e7e5c45c179ab9efb66"},
-		{"table", 3, mpc.HonestMajority, 64, 64, fixedClip, "03aa5e8b571ce8a9ed2df669"},
+		{"hybrid", 2, mpc.SemiHonest, 80, 64, fixedClip, "a8740249968ca8c9cb23ba8d"},
+		{"hybrid", 3, mpc.HonestMajority, 64, 40, fixedClip, "f689bde3679cadfdabdf553b"},
 		{"dng", 3, mpc.SemiHonest, 80, 40, fallingClip, "043749a9629b36f9dda3c0f5"},
 		{"central", 2, mpc.SemiHonest, 64, 40, fixedClip, "a3ce5a91a47d7e927f76e7a4"},
 		{"none", 2, mpc.SemiHonest, 64, 40, fixedClip, "cfa28ee48be30e248fe2ec44"},
@@ -107,6 +105,10 @@ func TestInvariant8CostlyTranscriptsAreTheKnownOnes(t *testing.T) {
 		{"coin", 2, mpc.SemiHonest, 64, 40, fixedClip, "9db626fd66344c091c2fa348"},
 		{"coin", 3, mpc.HonestMajority, 80, 40, fixedClip, "c3453df5991d18502be50d97"},
 		{"table", 2, mpc.SemiHonest, 128, 64, fixedClip, "8204d63d3f0ad21b7fcbbefb"},
+		{"hybrid", 3, mpc.SemiHonest, 80, 40, fixedClip, "b4ec8d8ebbc0558fd0b03c2c"},
+		{"table", 3, mpc.HonestMajority, 64, 64, fixedClip, "03aa5e8b571ce8a9ed2df669"},
+		{"hybrid", 2, mpc.SemiHonest, 64, 40, fallingClip, "9b602c98ed1850c553d3a543"},
+		{"hybrid", 3, mpc.HonestMajority, 128, 40, fallingClip, "3a397e7e5c45c179ab9efb66"},
 		{"hybrid", 5, mpc.SemiHonest, 64, 40, fixedClip, "0b3c6bf98c7b1b16949e7142"},
 	} {
 		c.check(t, mnistLength)

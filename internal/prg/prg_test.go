@@ -5,7 +5,9 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/rand"
+	"encoding/binary"
 	"math"
+	"slices"
 	"testing"
 	"testing/cryptotest"
 )
@@ -22,6 +24,29 @@ func TestInvariant8NewIsAESUnderAWholeRandomKey(t *testing.T) {
 	cryptotest.SetGlobalRandom(t, 1)
 	if New().Fill(got); !bytes.Equal(got, want) {
 		t.Errorf("got %x, want %x", got, want)
+	}
+}
+
+// Each way to read gives the keystream itself, however much is read.
+func TestInvariant8LongReadsAreTheKeystream(t *testing.T) {
+	const words = 1<<17 + 3
+	key, keystream := [32]byte{1, 31: 2}, make([]byte, 8*words)
+	block, err := aes.NewCipher(key[:])
+	if err != nil {
+		t.Fatal(err)
+	}
+	cipher.NewCTR(block, make([]byte, aes.BlockSize)).XORKeyStream(keystream, keystream)
+	read, sum := bytes.Repeat([]byte{7}, len(keystream)), slices.Repeat([]uint64{5}, words)
+	if n, err := FromKey(key).Read(read); n != len(read) || err != nil || !bytes.Equal(read, keystream) {
+		t.Errorf("Read gives other bytes, or %d and %v", n, err)
+	}
+	FromKey(key).AddTo(sum, 3)
+	integers, floats, halves := FromKey(key), FromKey(key), FromKey(key)
+	for i := range sum {
+		want := binary.LittleEndian.Uint64(keystream[8*i:])
+		if sum[i] != 5+3*want || integers.Uint64() != want || floats.Float64() != math.Ldexp(float64(want>>11), -53) || halves.Below(1<<63) != want/2 {
+			t.Fatalf("word %d is not the keystream's", i)
+		}
 	}
 }
 
