@@ -13,6 +13,7 @@ import (
 
 	"github.com/coinfold/coinfold/mpc"
 	"github.com/coinfold/coinfold/mpc/internal/tamper"
+	"github.com/coinfold/coinfold/noise"
 )
 
 // victim has a party on either side of it, if there are three.
@@ -120,4 +121,30 @@ func TestInvariant1EveryByteOfAKeyAChallengeOrAHashMatters(t *testing.T) {
 			t.Errorf("only %d bytes were flipped, fewer than a key and a hash have", flips)
 		}
 	})
+}
+
+// A pin cannot show that a verifier has stopped looking past some size, or after some number of checks.
+func TestInvariant1TheEndOfEveryLongMessageIsCheckedAtMNISTsLength(t *testing.T) {
+	sampler, err := noise.New("hybrid", noise.Spec{Scale: mnistScale, Precision: 20, Parties: 3, Trust: mpc.HonestMajority, ShareBits: 40})
+	must(t, err)
+	play := func(ctx context.Context, party *mpc.Party) error {
+		return sampler.Sample(ctx, party, make([]uint64, mnistLength))
+	}
+	honest := &lockstep{trust: mpc.HonestMajority, parties: 3}
+	must(t, errors.Join(honest.run(t, play)...))
+	long := slices.DeleteFunc(honest.positions(), func(at tamper.Position) bool { return at.To != victim || len(honest.message(at)) < mnistLength/8 })
+	if testing.Short() {
+		long = long[len(long)-1:]
+	}
+	for _, target := range long {
+		l := &lockstep{trust: mpc.HonestMajority, parties: 3, deliver: func(at tamper.Position, message []byte) error {
+			if at == target {
+				message[len(message)-17] ^= 0x80 // the very last entry of a matrix is overwritten
+			}
+			return nil
+		}}
+		if err := l.run(t, play)[victim]; !errors.As(err, new(*mpc.CheckError)) {
+			t.Errorf("with a bit at the end of %+v flipped, its receiver says: %v", target, err)
+		}
+	}
 }

@@ -34,7 +34,7 @@ func foresee(t *testing.T, keys, length int) [][]byte {
 }
 
 func TestInvariant8EverySeedOfASplitIsAWholeRandomKey(t *testing.T) {
-	const length = 1500 // more than one block of the expansion
+	const length = mnistLength
 	for parties := 2; parties <= mpc.MaxParties; parties++ {
 		streams, values := foresee(t, parties-1, 8*length), randomWords(1, length)
 		seeds, rest := mpc.Split(values, parties)

@@ -3,6 +3,7 @@ package noise
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"testing"
 
@@ -39,5 +40,26 @@ func TestInvariant9EveryBackendDrawsTheKnownSamples(t *testing.T) {
 				t.Errorf("the hash of the bounds and samples is %q, want %q", got, want)
 			}
 		})
+	}
+}
+
+func TestInvariant4ASupplyHandsOutTheKnownVectorsAsTheClipFalls(t *testing.T) {
+	const vectors, want = 5, "1ef4b8f4eb72c17818f2de13"
+	supply := mustSupply(t, SupplyConfig{
+		Parties: []*mpc.Party{mpc.Simulated(1), mpc.Simulated(2)}, Length: 26010, Vectors: vectors,
+		Sampler: func(vector int) (Sampler, error) {
+			return New("dng", Spec{Scale: 2 / float64(1+vector), Precision: 20, Parties: 1})
+		},
+	})
+	hash := sha256.New()
+	for range vectors {
+		id, shares, err := supply.Next(t.Context())
+		fmt.Fprintln(hash, id)
+		if err := errors.Join(err, binary.Write(hash, binary.LittleEndian, shares)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got := fmt.Sprintf("%x", hash.Sum(nil)[:12]); got != want {
+		t.Errorf("the hash of the vectors is %q, want %q", got, want)
 	}
 }

@@ -170,3 +170,16 @@ func TestInvariant1EveryColumnHasAMaskOfItsOwn(t *testing.T) {
 		seen[w.String()] = true
 	}
 }
+
+// The Gram matrix would reject these uploads too, but not one whose squares wrap. So the reason counts.
+func TestInvariant6AShareIsHeldToItsWidthAtEveryPlaceAndHost(t *testing.T) {
+	trial := newTrial(t, defaultLength, maxAggregators, defaultBound)
+	for trial.host = range maxAggregators {
+		uploads := trial.prove(ramp(defaultLength, defaultBound)...)
+		at := trial.host * (trial.coordinates() - 1) / (maxAggregators - 1)
+		uploads[trial.host].Body[(at+1)*trial.width()-1] |= 0x80
+		if err := trial.run(uploads).verdict; !errors.Is(err, errWidth) {
+			t.Errorf("with coordinate %d too wide at host %d, the verdict is %v", at, trial.host, err)
+		}
+	}
+}

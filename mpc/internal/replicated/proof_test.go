@@ -48,6 +48,10 @@ func TestInvariant1AnErrorSurvivesTheMostFoldsThatACheckHas(t *testing.T) {
 	// The last tile is short, and each fold across blocks pads the part that holds it.
 	links := altering(productsMessage, func(message []byte) { message[len(message)-1] ^= 0x80 })
 	mustCatch(t, run(links, checkOneGate((fewestTiles-1)*gf128.TileBytes+64)))
+
+	// The longest transcript takes two messages.
+	links = altering(tamper.Position{From: cheater, To: itsLeft, Index: productsMessage.Index + 1}, func(message []byte) { message[len(message)-1] ^= 0x80 })
+	mustCatch(t, run(links, checkOneGate(maxUnchecked/8)))
 }
 
 // foresight is how a cheater comes by challenge number n of its proofs, having seen the earlier ones.
