@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
+	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/training"
@@ -24,15 +25,17 @@ func Amend(from *training.Task, config Config) (changes []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return a.Changes, setup.Carry(a, config.StateDir, func(snapshot *ledger.Snapshot[record]) error {
+	return a.Changes, setup.Carry(a, config.StateDir, migration(a.From.Steps), func(snapshot *ledger.Snapshot[record]) error {
 		state, err := stateOf(snapshot)
 		if err != nil {
 			return err
 		}
 		r, blobs := &snapshot.Record, snapshot.Blobs
-		if blobs[checkpointBlob], err = a.To.Plan.Adopt(a.From.Plan, state.Checkpoint); err != nil {
+		checkpoint, bare := migrate.Unmark(state.Checkpoint)
+		if checkpoint, err = a.To.Plan.Adopt(a.From.Plan, checkpoint); err != nil {
 			return err
 		}
+		blobs[checkpointBlob] = migrate.Mark(checkpoint, bare)
 		blobs[accountsBlob] = wire.EncodeAccounts(r.moveAccounts(a, state.Accounts))
 		if !a.SameClients() {
 			// The stored share has the old cohort's indexes and width. Its charge stands.

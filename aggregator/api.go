@@ -102,4 +102,7 @@ type Result struct {
 	Study *study.Result
 	// Finished says that the task is over.
 	Finished bool
+	// Lost names the stages, such as "evaluation", that a fault has left without a
+	// release. Skipped names those that [Finish] has. Both are empty until the task is over.
+	Lost, Skipped []string
 }

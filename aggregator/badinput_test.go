@@ -15,7 +15,6 @@ import (
 	"github.com/coinfold/coinfold/internal/testbed"
 	"github.com/coinfold/coinfold/internal/transport"
 	"github.com/coinfold/coinfold/internal/transport/pinned"
-	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -108,7 +107,7 @@ func TestBadInputIsRefusedByNameAndTheRoundGoesOn(t *testing.T) {
 		},
 		"was not signed here": func(p *puppet) {
 			p.send(p.hello())
-			p.send(&wire.Resume{Receipt: wire.Receipt{Charged: step.Counts{1}}})
+			p.send(&wire.Resume{Receipt: wire.Receipt{Charged: wire.Counts{1}}})
 		},
 		"share is never sent from a client": func(p *puppet) {
 			upload := p.join()[1]
@@ -148,7 +147,7 @@ func TestBadInputIsRefusedByNameAndTheRoundGoesOn(t *testing.T) {
 
 	// Aggregator 1 holds the first of the repeated uploads, and aggregator 0 now gets another.
 	r.clients[1] = r.Client(1, testbed.NewSource(1))
-	r.Log.Await(t, "at=client-1", "msg=uploaded") // before client 2 closes the attempt at aggregator 1
+	r.Log.Await(t, "at=client-1", "ready;") // before client 2 closes the attempt at aggregator 1
 	r.clients[2] = r.Client(2, testbed.NewSource(2))
 	r.finish()
 	r.wantCohorts([]int{0, 2})

@@ -22,7 +22,7 @@ func TestInvariant4AShareDoesNotLeaveUnlessItsChargeIsOnDisk(t *testing.T) {
 	// If the peer had charged the sixth release, it is lost and stays charged.
 	r.startAggregator(0)
 	lost := peer.ReleasesCharged - 5
-	if result := r.finish(); result.Rounds != 8-lost || result.ReleasesCharged != 8 || r.Log.Count("it stays charged") != lost {
+	if result := r.finish(); result.Rounds != 8-lost || result.ReleasesCharged != 8 || r.Log.Count("it is lost, and stays charged") != lost {
 		t.Errorf("%d rounds from %d releases, with %d lost", result.Rounds, result.ReleasesCharged, lost)
 	}
 	r.wantPlainSums()

@@ -29,10 +29,10 @@ func TestTooFewClientsDropAnAttemptAndChargeNothing(t *testing.T) {
 	r := prepare(t, 2, 2, 1, testbed.WithProtocol(2, 300*time.Millisecond))
 	r.startAggregators()
 	r.clients[0] = r.Client(0, testbed.NewSource(0))
-	testbed.Eventually(t, "three dropped uploads", func() bool { return r.Log.Count("at=client-0", "msg=uploaded") > 3 })
-	r.Log.Await(t, "attempt dropped", "left_out=client-1")
-	if charged := r.monitors[0].Status().ReleasesCharged; charged != 0 {
-		t.Errorf("%d releases charged", charged)
+	testbed.Eventually(t, "three offers in vain", func() bool { return r.Log.Count("at=client-0", "ready;") > 3 })
+	r.Log.Await(t, "attempt dropped", "left_out=client-1", "clients=1")
+	if charged := r.monitors[0].Status().ReleasesCharged; charged != 0 || r.Log.Count("msg=uploaded") > 0 {
+		t.Errorf("%d releases charged, or an upload left in vain", charged)
 	}
 	r.clients[1] = r.Client(1, testbed.NewSource(1))
 	r.finish()

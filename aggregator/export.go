@@ -15,17 +15,19 @@ import (
 
 	"github.com/coinfold/coinfold/internal/format/atomicfile"
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
+	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
-	"github.com/coinfold/coinfold/internal/update/step"
+	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/training"
 )
 
 const (
 	// copyFile lets other processes read the model of a server whose ledger is
 	// locked: a heading, a line of JSON, the checkpoint and a CRC-32. No server reads it.
-	copyFile    = "checkpoint.copy"
-	copyHeading = "coinfold checkpoint copy 1\n"
+	copyFile       = "checkpoint.copy"
+	copyHeading    = "coinfold checkpoint copy 2\n"
+	oldCopyHeading = "coinfold checkpoint copy 1\n"
 	// Copying takes at most one part in so many of a server's time.
 	copyShare = 10
 
@@ -37,15 +39,16 @@ const (
 // standing is how far a ledger has come.
 type standing struct {
 	Owner            ledger.Owner
-	Charged, Applied step.Counts
-	Finished, Bare   bool
+	Charged, Applied wire.Counts
+	Ending, Finished bool
+	Bare             bool `json:",omitempty"` // only in a copy of version 1
 
 	checkpoint []byte
 	running    bool
 }
 
 func standingOf(state round.State) standing {
-	return standing{Charged: state.Charged, Applied: state.Applied, Finished: state.Finished, Bare: state.Bare, checkpoint: state.Checkpoint}
+	return standing{Charged: state.Charged, Applied: state.Applied, Finished: state.Finished, Ending: state.Ending, checkpoint: state.Checkpoint}
 }
 
 // Export returns the latest model in a state folder, whether its server is
@@ -59,7 +62,7 @@ func Export(task *training.Task, stateDir string) (Result, []byte, error) {
 	if err != nil {
 		return Result{}, nil, setup.Wrong(err)
 	}
-	now, err := readStanding(stateDir)
+	now, err := readStanding(stateDir, place.Steps)
 	if err != nil {
 		return Result{}, nil, err
 	}
@@ -71,31 +74,37 @@ func Export(task *training.Task, stateDir string) (Result, []byte, error) {
 }
 
 func resultOf(place *setup.Setup, now standing) (Result, []byte, error) {
-	final, err := rule{place.Plan}.Final(now.checkpoint)
+	final, err := place.Rule.Final(now.checkpoint)
 	if err != nil {
 		return Result{}, nil, err
 	}
-	model, err := place.Model(final, now.Bare)
+	model, err := place.Model(final)
 	if err != nil {
 		return Result{}, nil, err
 	}
-	return Result{
-		Rounds:          now.Applied[step.Training],
-		ReleasesCharged: now.Charged[step.Training],
-		Spent:           place.Plan.SpentOn(now.Charged),
+	result := Result{
+		Rounds:          place.Rounds(now.Applied),
+		ReleasesCharged: place.Rounds(now.Charged),
+		Spent:           place.Spent(now.Charged),
 		Weights:         model.Weights,
 		ModelSHA256:     model.SHA256,
 		Study:           model.Result,
 		Finished:        now.Finished,
-	}, model.File, nil
+	}
+	if now.Finished && now.Ending {
+		result.Lost, result.Skipped = place.Missing(now.Applied, now.Charged)
+	} else if now.Finished { // nobody asked for it, so it was a fault
+		result.Lost, _ = place.Missing(now.Applied, place.Params.Budget())
+	}
+	return result, model.File, nil
 }
 
-func readStanding(dir string) (standing, error) {
+func readStanding(dir string, task migrate.Task) (standing, error) {
 	for began := time.Now(); ; time.Sleep(pollInterval) {
-		snapshot, err := ledger.Read[record](dir, ledger.AggregatorRole)
+		snapshot, err := ledger.Read(dir, ledger.AggregatorRole, migration(task))
 		switch {
 		case errors.Is(err, ledger.ErrLocked):
-			now, err := readCopy(filepath.Join(dir, copyFile))
+			now, err := readCopy(filepath.Join(dir, copyFile), task)
 			if err == nil {
 				return now, nil
 			} else if time.Since(began) > copyPatience {
@@ -117,7 +126,7 @@ func readStanding(dir string) (standing, error) {
 	}
 }
 
-func readCopy(path string) (now standing, err error) {
+func readCopy(path string, task migrate.Task) (now standing, err error) {
 	stored, err := atomicfile.Read(path)
 	if err != nil {
 		return now, err
@@ -127,12 +136,16 @@ func readCopy(path string) (now standing, err error) {
 		return now, errors.New("it fails its checksum")
 	}
 	rest, known := bytes.CutPrefix(stored[:end], []byte(copyHeading))
-	if !known {
+	rest, old := bytes.CutPrefix(rest, []byte(oldCopyHeading))
+	if !known && !old {
 		return now, errors.New("another version of Coinfold wrote it")
 	}
 	line, checkpoint, _ := bytes.Cut(rest, []byte("\n"))
 	now.checkpoint, now.running = checkpoint, true
-	return now, json.Unmarshal(line, &now)
+	if err = json.Unmarshal(line, &now); old {
+		now.Charged, now.Applied, now.checkpoint = task.Counts(now.Charged), task.Counts(now.Applied), migrate.Mark(checkpoint, now.Bare)
+	}
+	return now, err
 }
 
 // checkpointCopy is what a store last wrote to the copyFile.

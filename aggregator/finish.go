@@ -11,23 +11,33 @@ import (
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
+	"github.com/coinfold/coinfold/internal/protocol/waiting"
 )
 
-// requestFile asks the server of a state folder to finish the task that it names.
-const requestFile = "finish.request"
+const (
+	// requestFile asks the server of a state folder to finish the task that it names.
+	requestFile = "finish.request"
+	// waitingFile is what a request becomes when the evaluation has to wait.
+	waitingFile = "finish.waiting"
+)
 
 func requestText(place *setup.Setup) string { return "coinfold finish 1 " + place.TaskHash() + "\n" }
 
-// errPeersAway stops a server that [Finish] started and that could not evaluate.
-var errPeersAway = errors.New("the other aggregators are not running")
+func holdsRequest(path string, place *setup.Setup) bool {
+	text, err := atomicfile.Read(path)
+	return err == nil && string(text) == requestText(place)
+}
+
+// errWaiting stops a server that [Finish] started and that could not evaluate.
+var errWaiting = errors.New("the evaluation waits for other parties")
 
 // Finish ends training for every party at the round that it has reached. An
-// evaluation that the task has still gets one attempt.
+// evaluation that the task has still takes place.
 //
 // If a server is running on config.StateDir, Finish asks it and waits. Otherwise
-// Finish serves as [Run] does. If it then meets no peers and an evaluation is
-// due, it returns a Result that is not Finished: the evaluation takes place when
-// the parties next run, unless a second call gives it up.
+// Finish serves as [Run] does. If an aggregator is away, or too many clients are,
+// it returns a Result that is not Finished. The evaluation then waits for them,
+// unless a second call on the same folder gives it up.
 func Finish(ctx context.Context, config Config) (Result, error) {
 	if config.PacketConn != nil {
 		defer func() { _ = config.PacketConn.Close() }()
@@ -39,21 +49,23 @@ func Finish(ctx context.Context, config Config) (Result, error) {
 	if err := refuseAfterFailedCheck(config.StateDir); err != nil {
 		return Result{}, err
 	}
+	request := filepath.Join(config.StateDir, requestFile)
 	for asked := false; ; asked = true {
-		now, err := readStanding(config.StateDir)
+		answered := asked && !holdsRequest(request, place)
+		now, err := readStanding(config.StateDir, place.Steps)
 		if err != nil {
 			return Result{}, err
 		}
 		if err := now.Owner.Check(place.Owner); err != nil {
 			return Result{}, setup.Wrong(ledger.Explain(config.StateDir, ledger.AggregatorRole, err))
 		}
-		if now.Finished && (now.running || asked) {
+		if now.Finished && (now.running || asked) || answered && now.Ending {
 			result, _, err := resultOf(place, now)
 			result.ModelPath = filepath.Join(config.StateDir, ModelFile)
 			return result, err
 		}
 		if !asked && !now.Finished {
-			if err := atomicfile.Write(filepath.Join(config.StateDir, requestFile), []byte(requestText(place)), true); err != nil {
+			if err := atomicfile.Write(request, []byte(requestText(place)), true); err != nil {
 				return Result{}, err
 			}
 		}
@@ -73,61 +85,74 @@ func serveToFinish(ctx context.Context, config Config) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	s.ending.keepEvaluation = !s.machine.State().Ending
+	s.ending.leaveIfWaiting = true
 	result, err := s.run(ctx)
-	if !errors.Is(err, errPeersAway) {
-		return result, err
+	if errors.Is(err, errWaiting) {
+		return *s.ending.soFar, nil
 	}
-	soFar, err := s.store.writeModel()
-	if err != nil {
-		return Result{}, err
-	}
-	return *soFar, nil
+	return result, err
 }
 
 // ending is a request to finish, on its way through the server.
 type ending struct {
-	// limit is when to stop waiting for peers. It is zero until there is a request.
+	// limit is when to stop waiting for peers. It is zero while there is no request.
 	limit          time.Time
 	begun          bool
-	keepEvaluation bool // stop, rather than finish without it
+	dropped        int // attempts, when it began
+	leaveIfWaiting bool
+	soFar          *Result
 }
 
 func (s *server) lookForRequest() {
-	path := filepath.Join(s.config.StateDir, requestFile)
-	switch text, err := atomicfile.Read(path); {
-	case err != nil:
-	case s.ending.begun || string(text) != requestText(s.setup) || s.result != nil:
-		_ = os.Remove(path) // the ledger has it
-	case s.ending.limit.IsZero():
+	if s.ending.limit.IsZero() && s.result == nil && holdsRequest(filepath.Join(s.config.StateDir, requestFile), s.setup) {
 		s.log.Info("asked to finish")
-		s.ending.limit = time.Now().Add(round.EndingPatience)
+		s.ending.limit, s.ending.begun = time.Now().Add(waiting.EndingPatience), false
 	}
 }
 
-// pursueEnding lets a release in progress complete, and peers connect for the
-// evaluation, but waits for neither for long.
+// pursueEnding lets a release in progress complete, and the parties connect for
+// the evaluation, but waits for neither for long.
 func (s *server) pursueEnding() {
 	e, phase := &s.ending, s.machine.Phase()
-	if e.limit.IsZero() || phase == round.Finished {
-		return
-	}
 	switch overdue := time.Now().After(e.limit); {
+	case e.limit.IsZero() || phase == round.Finished:
 	case !e.begun:
 		if overdue || !s.machine.Releasing() {
-			e.begun, e.limit = true, time.Now().Add(round.EndingPatience)
+			e.begun, e.limit, e.dropped = true, time.Now().Add(waiting.EndingPatience), s.progress.dropped
 			if !s.machine.State().Ending {
 				s.machine.Finish(true)
 			}
 		}
-	case phase == round.Collecting || phase == round.Drawing:
-		e.limit = time.Now().Add(round.EndingPatience)
-	case !overdue:
 	case s.machine.Releasing(): // a peer is still collecting, or its link is about to fail
-	case e.keepEvaluation:
-		s.failure = errPeersAway
-	default:
-		s.log.Warn("finishing without the evaluation, which needs every aggregator")
+	case s.progress.dropped > e.dropped:
+		s.waitOrGiveUp()
+	case phase == round.Collecting || phase == round.Drawing:
+		e.limit = time.Now().Add(waiting.EndingPatience)
+	case overdue:
+		s.waitOrGiveUp()
+	}
+}
+
+// waitOrGiveUp destroys the evaluation only for an operator who has been told that it waits.
+func (s *server) waitOrGiveUp() {
+	told := filepath.Join(s.config.StateDir, waitingFile)
+	if holdsRequest(told, s.setup) {
+		s.log.Warn("finishing without the evaluation, as asked a second time")
 		s.machine.Finish(false)
+		return
+	}
+	s.log.Warn("training is over, and the evaluation waits for every aggregator and min_clients clients; asking again to finish gives it up")
+	s.ending.limit = time.Time{}
+	if s.ending.soFar, s.failure = s.store.writeModel(); s.failure == nil {
+		s.failure = os.Rename(filepath.Join(s.config.StateDir, requestFile), told)
+	}
+	if s.failure == nil && s.ending.leaveIfWaiting {
+		s.failure = errWaiting
+	}
+}
+
+func (s *server) forgetRequests() {
+	for _, name := range []string{requestFile, waitingFile} {
+		_ = os.Remove(filepath.Join(s.config.StateDir, name)) // there may be none
 	}
 }

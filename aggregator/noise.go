@@ -103,34 +103,27 @@ func (s *server) noiseStock() int {
 }
 
 func (s *server) draw(ctx context.Context, run *noiseRun, peers []*connection) error {
-	parties := make([]*mpc.Party, noise.InFlight(len(peers)))
-	for lane := range parties {
-		config := mpc.Config{ID: s.setup.Self.Index, Links: make([]mpc.Link, len(peers)), SoftSpokenK: s.setup.Task.Noise.SoftSpokenK, Trust: s.setup.Task.Protocol.Trust}
+	var streams []func() // to close
+	defer func() {
+		for _, closeStream := range streams {
+			closeStream()
+		}
+	}()
+	party := mpc.Config{ID: s.setup.Self.Index, SoftSpokenK: s.setup.Task.Noise.SoftSpokenK}
+	supply, err := s.setup.Mechanism.Draw(ctx, run.order, party, func(lane int) ([]mpc.Link, error) {
+		links := make([]mpc.Link, len(peers))
 		for index, peer := range peers {
-			if index == config.ID {
+			if index == party.ID {
 				continue
 			}
 			done := run.watch.await(index)
 			stream, err := peer.lanes.Stream(ctx, run.order.Name(), lane)
-			done()
-			if err != nil {
-				return err
+			if done(); err != nil {
+				return nil, err
 			}
-			defer stream.Close()
-			config.Links[index] = watchedLink{s.carry(stream), &run.watch, index}
+			streams, links[index] = append(streams, stream.Close), watchedLink{s.carry(stream), &run.watch, index}
 		}
-		var err error
-		if parties[lane], err = mpc.NewParty(config); err != nil {
-			return err
-		}
-	}
-	supply, err := noise.NewSupply(ctx, noise.SupplyConfig{
-		Parties: parties,
-		Length:  s.setup.Params.Steps[run.order.Step].Length,
-		Vectors: run.order.Vectors,
-		Sampler: func(vector int) (noise.Sampler, error) {
-			return s.setup.Plan.StepSampler(run.order.Step, run.order.First+vector)
-		},
+		return links, nil
 	})
 	if err != nil {
 		return err

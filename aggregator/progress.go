@@ -7,9 +7,11 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/internal/cheat"
+	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/round"
-	"github.com/coinfold/coinfold/internal/update/step"
+	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/study"
+	"github.com/coinfold/coinfold/training"
 )
 
 // mostListed bounds the lists of clients in a status that can grow long.
@@ -27,15 +29,6 @@ var phaseNames = map[round.Phase]Phase{
 	round.Confirming: PhaseAgreeing,
 	round.Revealing:  PhaseRevealing,
 	round.Finished:   PhaseFinished,
-}
-
-var reasons = map[round.Reason]string{
-	round.Away:      "it was not connected",
-	round.Late:      "its update did not arrive in time",
-	round.Declined:  "it sat the round out; its own log says why",
-	round.Exhausted: "it says that its privacy budget is spent",
-	round.Uneven:    "its update did not reach every aggregator alike",
-	round.Rejected:  "its update failed the check of its size",
 }
 
 // progress is what the loop notes for the log and the status.
@@ -94,20 +87,27 @@ func (p *progress) endRound() {
 
 func (s *server) timeLeft() time.Duration {
 	state, left := s.machine.State(), 0
-	for _, kind := range step.Order[state.Closed:] {
-		left += s.setup.Params.Steps[kind].Releases - state.Charged[kind]
-	}
-	if state.Finished {
-		return 0
+	first, open := state.Stage(s.setup.Params)
+	for stage := first; open && stage < len(s.setup.Params.Stages); stage++ {
+		left += s.setup.Params.Stages[stage].Releases - state.Charged[stage]
 	}
 	return time.Duration(left) * s.progress.roundTime
 }
 
-func (s *server) waitingFor() []round.Party {
+func (s *server) waitingFor() (parties []round.Party) {
 	if s.machine.Phase() == round.Drawing && s.noise != nil {
 		return s.noise.watch.waitingFor()
 	}
-	return s.machine.WaitingFor()
+	for index := range len(s.peers) + len(s.clients) {
+		party := round.Party{Aggregator: index < len(s.peers), Index: index}
+		if !party.Aggregator {
+			party.Index -= len(s.peers)
+		}
+		if s.machine.Awaits(party) {
+			parties = append(parties, party)
+		}
+	}
+	return parties
 }
 
 func (s *server) publishStatus() Status {
@@ -115,16 +115,18 @@ func (s *server) publishStatus() Status {
 	status.Running, status.Phase, status.Updated = true, phaseNames[phase], time.Now()
 	status.Aggregators, status.Clients = s.members(true, len(s.peers)), s.members(false, len(s.clients))
 	status.WaitingFor, status.Links = s.names(s.waitingFor()), s.links()
-	status.Uploads, status.NoiseStock = s.machine.Uploads(), s.noiseStock()
+	if status.NoiseStock = s.noiseStock(); s.machine.Attempt() != (wire.Attempt{}) {
+		status.Uploads = s.machine.Room().Present()
+	}
 	status.AttemptsDropped, status.Refusals = s.progress.dropped, s.peerLog.countRefusals()
 	status.LastRound, status.TimeLeft, status.BytesSent = s.progress.last, s.timeLeft(), s.progress.bytesSent
 	if phase == round.Collecting {
 		status.Deadline = s.progress.deadline
 	}
-	leftOut := s.machine.LeftOut()
+	leftOut := s.machine.Room().LeftOut()
 	status.LeftOutCount = len(leftOut)
 	for _, absence := range leftOut[:min(len(leftOut), mostListed)] {
-		status.LeftOut = append(status.LeftOut, Absence{s.setup.Task.Clients[absence.Client].Name, reasons[absence.Reason]})
+		status.LeftOut = append(status.LeftOut, Absence{s.setup.Task.Clients[absence.Client].Name, absence.Reason})
 	}
 	for _, client := range slices.Sorted(maps.Keys(s.progress.rejected)) {
 		status.Rejected = append(status.Rejected, Rejection{s.setup.Task.Clients[client].Name, s.progress.rejected[client]})
@@ -135,9 +137,20 @@ func (s *server) publishStatus() Status {
 
 // publishModel offers the saved checkpoint to [Monitor.Study] and [Export].
 func (s *server) publishModel() {
-	checkpoint, rule := s.store.record.State.Checkpoint, rule{s.setup.Plan}
-	s.config.Monitor.study.Store(new(sync.OnceValues(func() (*study.Result, error) { return rule.study(checkpoint) })))
+	checkpoint := s.store.record.State.Checkpoint
+	s.config.Monitor.study.Store(new(sync.OnceValues(func() (*study.Result, error) {
+		server, err := s.restore(checkpoint)
+		if err != nil {
+			return nil, err
+		}
+		return s.setup.Plan.Result(server.Final())
+	})))
 	s.updateCopy()
+}
+
+func (s *server) restore(checkpoint []byte) (*training.Server, error) {
+	body, _ := migrate.Unmark(checkpoint)
+	return s.setup.Plan.RestoreServer(body)
 }
 
 func (s *server) updateCopy() {
@@ -157,7 +170,7 @@ func (s *server) members(aggregators bool, count int) []Member {
 	members := make([]Member, count)
 	for index := range members {
 		party := round.Party{Aggregator: aggregators, Index: index}
-		members[index] = Member{Name: s.setup.Name(party), Connected: s.machine.Connected(party)}
+		members[index] = Member{Name: s.setup.Name(party), Connected: *s.slot(party) != nil || party == s.setup.Self}
 	}
 	return members
 }

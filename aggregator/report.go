@@ -34,7 +34,7 @@ func (s *server) report(effects round.Effects) {
 		s.logOutcome(outcome)
 		switch outcome.Kind {
 		case round.Released:
-			if s.progress.endRound(); outcome.Step == step.Training {
+			if s.progress.endRound(); s.trains(outcome) {
 				released = append(released, published{outcome, s.progress.last})
 			}
 		case round.Dropped:
@@ -46,6 +46,7 @@ func (s *server) report(effects round.Effects) {
 	if s.result != nil && s.finishedAt.IsZero() {
 		s.finishedAt = time.Now()
 		s.log.Info("finished", "rounds", s.result.Rounds, "releases_charged", s.result.ReleasesCharged, "epsilon", s.result.Spent.String())
+		setup.LogMissing(s.log, s.result.Lost, s.result.Skipped)
 	}
 	if phase := s.machine.Phase(); phase != s.progress.phase || effects.Save {
 		s.progress.enter(phase)
@@ -57,31 +58,37 @@ func (s *server) report(effects round.Effects) {
 }
 
 func (s *server) logOutcome(outcome round.Outcome) {
+	stage, rounds := s.setup.Params.Stages[outcome.Stage], s.setup.Rounds(outcome.Applied)
 	switch outcome.Kind {
 	case round.Released:
-		log, spent := s.withLeftOut(), s.setup.Plan.SpentOn(outcome.Charged).String()
-		if outcome.Step == step.Training {
-			log.Info("round finished", "round", outcome.Rounds, "of", s.setup.Params.Steps[step.Training].Releases,
-				"clients", len(outcome.Cohort), "epsilon", spent)
+		log, spent := s.withLeftOut(), s.setup.Spent(outcome.Charged).String()
+		if s.trains(outcome) {
+			log.Info("round finished", "round", rounds, "of", stage.Releases, "clients", len(outcome.Cohort), "epsilon", spent)
+		} else if stage.Releases > 1 {
+			log.Info("release finished", "step", stage.Name, "release", outcome.Applied[outcome.Stage], "of", stage.Releases, "clients", len(outcome.Cohort), "epsilon", spent)
 		} else {
-			log.Info(outcome.Step.String()+" finished", "clients", len(outcome.Cohort), "epsilon", spent)
+			log.Info(stage.Name+" finished", "clients", len(outcome.Cohort), "epsilon", spent)
 		}
 	case round.Dropped:
-		s.withLeftOut().Warn("attempt dropped: too few clients; nothing was charged. If they will not come, amend the task or finish it",
-			"attempt", outcome.Attempt, "clients", len(outcome.Cohort), "min_clients", s.setup.Params.MinClients)
+		s.withLeftOut().Warn("attempt dropped: too few clients; nothing was charged. If they will not come, amend the task to go on without them",
+			"attempt", outcome.Attempt, "clients", len(s.clients)-len(s.machine.Room().LeftOut()), "min_clients", s.setup.Params.MinClients)
 	case round.Lost:
-		s.log.Warn("a charged release cannot be finished, since not every aggregator holds its share; it stays charged",
-			"attempt", outcome.Attempt, "step", outcome.Step.String())
+		s.log.Error("a charged release cannot be finished, since not every aggregator holds its share; it is lost, and stays charged",
+			"attempt", outcome.Attempt, "step", stage.Name)
 	case round.Adopted:
-		s.log.Warn("this ledger was behind, or apart from the others; took the checkpoint from a peer", "peer", s.setup.Name(outcome.Party), "rounds", outcome.Rounds)
+		s.log.Warn("this ledger was behind, or apart from the others; took the checkpoint from a peer", "peer", s.setup.Name(outcome.Party), "rounds", rounds)
 	case round.Raised:
 		s.log.Warn("a peer remembers more releases than this ledger; they are now charged here",
-			"peer", s.setup.Name(outcome.Party), "releases_charged", outcome.Charged[step.Training])
+			"peer", s.setup.Name(outcome.Party), "releases_charged", s.setup.Rounds(outcome.Charged))
 	case round.CutShort:
 		s.log.Info("a peer's ledger has ended the task or a step of it, so this one does too", "peer", s.setup.Name(outcome.Party))
 	case round.Starved:
-		s.log.Warn("fewer than min_clients can take part, so "+outcome.Step.String()+" ends", "rounds", outcome.Rounds)
+		s.log.Error("fewer than min_clients have budget left, so "+stage.Name+" ends and the rest of it is lost", "rounds", rounds)
 	}
+}
+
+func (s *server) trains(outcome round.Outcome) bool {
+	return s.setup.Steps.Kind(outcome.Stage) == step.Training
 }
 
 func (s *server) noteRejections(outcome round.Outcome) {
@@ -91,23 +98,23 @@ func (s *server) noteRejections(outcome round.Outcome) {
 			s.setup.Task.Clients[client].Name, "attempt", outcome.Attempt, "rejected_so_far", s.progress.rejected[client])
 	}
 	if watch := s.progress.watcher; watch != nil {
-		watch(outcome.Step, outcome.Rounds, outcome.Rejected)
+		watch(s.setup.Steps.Kind(outcome.Stage), s.setup.Rounds(outcome.Applied), outcome.Rejected)
 	}
 }
 
 func (s *server) withLeftOut() *slog.Logger {
 	var absent []round.Party
 	var why []string
-	for _, absence := range s.machine.LeftOut() {
+	for _, absence := range s.machine.Room().LeftOut() {
 		absent = append(absent, round.Party{Index: absence.Client})
-		if reason := reasons[absence.Reason]; !slices.Contains(why, reason) {
-			why = append(why, reason)
+		if !slices.Contains(why, absence.Reason) {
+			why = append(why, absence.Reason)
 		}
 	}
 	if absent == nil {
 		return s.log
 	}
-	return s.log.With("left_out", s.list(absent), "reason", display.Some(why, len(reasons)))
+	return s.log.With("left_out", s.list(absent), "reason", display.Some(why, len(why)))
 }
 
 func (s *server) names(parties []round.Party) []string {
@@ -173,17 +180,17 @@ func (s *server) startPublisher() {
 }
 
 func (s *server) callOnRound(outcome round.Outcome, times PhaseTimes) {
-	weights, err := rule{s.setup.Plan}.weights(outcome.Checkpoint)
+	model, err := s.restore(outcome.Checkpoint)
 	if err != nil {
-		s.log.Error("cannot report a round", "round", outcome.Rounds, "error", err)
+		s.log.Error("cannot report a round", "round", outcome.Applied[outcome.Stage], "error", err)
 		return
 	}
 	s.config.OnRound(Round{
-		Number:          outcome.Rounds,
-		ReleasesCharged: outcome.Charged[step.Training],
+		Number:          outcome.Applied[outcome.Stage],
+		ReleasesCharged: outcome.Charged[outcome.Stage],
 		Release:         outcome.Release,
-		Weights:         weights,
-		Spent:           s.setup.Plan.SpentOn(outcome.Charged),
+		Weights:         model.Weights(),
+		Spent:           s.setup.Spent(outcome.Charged),
 		Cohort:          slices.Clone(outcome.Cohort),
 		Times:           times,
 	})

@@ -71,7 +71,7 @@ func newServer(config Config) (*server, error) {
 		clients:    make([]*connection, place.Params.Clients),
 	}
 	s.peerLog.log = s.log
-	machine := round.Config{Params: place.Params, Self: place.Self.Index, Key: config.Key, Rule: rule{place.Plan}}
+	machine := round.Config{Params: place.Params, Self: place.Self.Index, Key: config.Key, Rule: place.Rule}
 	_, _ = rand.Read(machine.Boot[:]) // documented never to fail
 	if s.machine, err = round.NewAggregator(machine, state); err != nil {
 		err = fmt.Errorf("state folder %s: %w", config.StateDir, err)

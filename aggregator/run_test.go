@@ -314,7 +314,7 @@ func TestLogsHoldNoKeyOrBatchSize(t *testing.T) {
 	r.finish()
 	// Every attribute must be one that is known to be public.
 	public := []string{"time", "level", "msg", "at", "name", "address", "peer", "reason", "error", "for", "phase",
-		"round", "rounds", "of", "clients", "releases_charged", "epsilon", "transport"}
+		"round", "rounds", "of", "clients", "releases_charged", "epsilon", "transport", "step"}
 	for _, match := range attribute.FindAllStringSubmatch(r.Log.String(), -1) {
 		if key, value := match[1], match[2]; !slices.Contains(public, key) || value == "7919" || secretLike.MatchString(value) {
 			t.Errorf("the log holds %s=%s", key, value)

@@ -4,9 +4,10 @@ package aggregator
 // every field of server below the line. All others (one that accepts, one that
 // redials each lower-numbered peer, two or three a link, one that draws noise, those
 // that check proofs, one that calls OnRound) reach it only by posting a function
-// to events. After each event, flush saves and only then sends.
+// to events. After each event, flush carries out the effects.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -17,6 +18,7 @@ import (
 	"github.com/coinfold/coinfold/internal/cheat"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
+	"github.com/coinfold/coinfold/internal/protocol/waiting"
 	"github.com/coinfold/coinfold/mpc"
 )
 
@@ -50,7 +52,7 @@ type server struct {
 	working        working
 	stallLimit     time.Duration
 	ending         ending
-	timers         [round.TimerKinds]*time.Timer
+	timers         [waiting.Timers]*time.Timer
 	progress       progress
 	rounds         chan published
 	result         *Result // once finished
@@ -76,6 +78,8 @@ func (s *server) run(caller context.Context) (Result, error) {
 	if s.caught != nil {
 		s.tellOfFailedCheck()
 		err = errors.Join(setup.Wrong(stoppedBy(s.caught, s.config.StateDir)), err)
+	} else if errors.Is(err, errWaiting) {
+		err = cmp.Or(s.leave(), err)
 	} else if err == nil {
 		s.sayGoodbye(ctx)
 	}
@@ -133,10 +137,9 @@ func (s *server) loop(ctx context.Context) error {
 
 // leave drops the open attempt, and the noise in hand.
 func (s *server) leave() error {
-	if s.machine.Stop(); s.machine.Take().Save {
-		return s.save(s.machine.State())
-	}
-	return nil
+	s.machine.Stop()
+	_, err := s.machine.Flush(s.save)
+	return err
 }
 
 // post hands an event to the loop, unless the server is stopping.
@@ -149,14 +152,12 @@ func (s *server) post(ctx context.Context, event func()) {
 
 // flush carries out the machine's effects.
 func (s *server) flush(ctx context.Context) error {
-	effects := s.machine.Take()
-	if err := errors.Join(s.failure, effects.Err); err != nil {
-		return err
+	if s.failure != nil {
+		return s.failure
 	}
-	if effects.Save {
-		if err := s.save(s.machine.State()); err != nil {
-			return err
-		}
+	effects, err := s.machine.Flush(s.save)
+	if err != nil {
+		return err
 	}
 	// Before any peer can hear of a new session, the old one's noise is gone.
 	s.orderNoise(ctx)
@@ -168,14 +169,14 @@ func (s *server) flush(ctx context.Context) error {
 			earlier.Stop()
 		}
 		s.timers[timer.Kind] = time.AfterFunc(timer.After, func() { s.post(ctx, func() { s.machine.Expire(timer) }) })
-		if timer.Kind == round.DeadlineTimer {
+		if timer.Kind == waiting.Deadline {
 			s.progress.deadline = time.Now().Add(timer.After)
 		}
 	}
 	// The model is on disk before anything says that the task is finished.
-	var err error
 	if s.machine.Phase() == round.Finished && (s.result == nil || effects.Save) {
 		s.result, err = s.store.writeModel()
+		s.forgetRequests()
 	}
 	s.report(effects)
 	return err
@@ -200,7 +201,7 @@ func send(connections []*connection, envelopes []round.Envelope) {
 // peer, or a client that is connected, gets a round's deadline more.
 func (s *server) waitedForStragglers() bool {
 	limit := s.config.Linger
-	if slices.ContainsFunc(s.machine.WaitingFor(), s.worthWaitingFor) {
+	if slices.ContainsFunc(s.waitingFor(), s.worthWaitingFor) {
 		limit += s.setup.Params.Deadline
 	}
 	return time.Since(s.finishedAt) > limit
@@ -209,7 +210,10 @@ func (s *server) waitedForStragglers() bool {
 // A server that was finished when it started has waited for its peers once
 // already, and one that was asked to finish may have lost them for good.
 func (s *server) worthWaitingFor(party round.Party) bool {
-	return s.machine.Responsive(party) || party.Aggregator && !s.store.wasFinished && !s.machine.State().Ending
+	if !party.Aggregator {
+		return s.machine.Room().Responsive(party.Index)
+	}
+	return s.peers[party.Index] != nil || !s.store.wasFinished && !s.machine.State().Ending
 }
 
 func (s *server) sayGoodbye(ctx context.Context) {

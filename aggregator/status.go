@@ -67,7 +67,7 @@ type Status struct {
 	EpsilonBudget *float64 `json:"epsilon_budget"`
 	// Attempt is the number of the latest attempt.
 	Attempt uint64 `json:"attempt"`
-	// Step is "statistics", "training" or "evaluation", and empty once finished.
+	// Step names the stage, such as "statistics", "training" or "evaluation". It is empty once finished.
 	Step string `json:"step,omitempty"`
 	// Ending says that [Finish] has cut the task short.
 	Ending bool `json:"ending,omitempty"`
@@ -95,7 +95,7 @@ type Status struct {
 	Deadline time.Time `json:"deadline,omitzero"`
 	// TimeLeft is what the rest of the task takes at the recent pace; 0 is unknown.
 	TimeLeft time.Duration `json:"time_left_ns,omitempty"`
-	// Uploads is the number received in the current attempt.
+	// Uploads is the number received, or offered, in the current attempt.
 	Uploads int `json:"uploads"`
 	// NoiseStock is the number of noise vectors drawn and not yet spent.
 	NoiseStock int `json:"noise_stock"`

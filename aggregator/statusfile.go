@@ -51,7 +51,7 @@ func ReadStatus(stateDir string) (Status, error) {
 }
 
 func readStatus(stateDir string) (Status, error) {
-	snapshot, err := ledger.Read[record](stateDir, ledger.AggregatorRole)
+	snapshot, err := ledger.Read[struct{ Status Status }](stateDir, ledger.AggregatorRole, nil)
 	switch {
 	case errors.Is(err, ledger.ErrLocked):
 		status, err := readStatusFile(stateDir)

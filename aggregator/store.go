@@ -8,10 +8,10 @@ import (
 
 	"github.com/coinfold/coinfold/internal/format/atomicfile"
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
+	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 const (
@@ -30,28 +30,24 @@ type record struct {
 	Former []formerClient `json:",omitempty"`
 }
 
-// Migrate reads version 1, which had only training and kept no count for each client.
-func (r *record) Migrate(_ int, stored []byte, blobs ledger.Blobs) error {
-	var old struct {
-		State struct {
-			round.State
-			Charged, Rounds int
-			Included        []uint64
+// migration reads the records of earlier versions.
+func migration(task migrate.Task) ledger.Migration[record] {
+	return func(version int, stored []byte, blobs ledger.Blobs) (r record, err error) {
+		var old struct {
+			record
+			State json.RawMessage
 		}
-		Status Status
+		if err := json.Unmarshal(stored, &old); err != nil {
+			return r, err
+		}
+		r = old.record
+		for i := range r.Former {
+			r.Former[i].Account.Releases = task.Counts(r.Former[i].Account.Releases)
+		}
+		r.State, err = task.Aggregator(version, old.State, blobs[checkpointBlob], blobs[accountsBlob])
+		blobs[checkpointBlob], blobs[accountsBlob] = r.State.Checkpoint, wire.EncodeAccounts(r.State.Accounts)
+		return r, err
 	}
-	if err := json.Unmarshal(stored, &old); err != nil {
-		return err
-	}
-	r.State, r.Status = old.State.State, old.Status
-	r.State.Charged[step.Training], r.State.Applied[step.Training] = old.State.Charged, old.State.Rounds
-	r.State.Bare, r.State.Doubts = true, len(r.State.Opened)
-	accounts := make([]wire.Account, len(old.State.Included))
-	for client, included := range old.State.Included {
-		accounts[client] = wire.Account{Included: included, Releases: r.State.Charged}
-	}
-	blobs[accountsBlob] = wire.EncodeAccounts(accounts)
-	return nil
 }
 
 func stateOf(snapshot *ledger.Snapshot[record]) (state round.State, err error) {
@@ -75,7 +71,7 @@ type store struct {
 }
 
 func openStore(dir string, place *setup.Setup) (*store, error) {
-	book, snapshot, err := ledger.Open[record](dir, place.Owner)
+	book, snapshot, err := ledger.Open(dir, place.Owner, migration(place.Steps))
 	if err != nil {
 		return nil, setup.Opened(err)
 	}
@@ -102,7 +98,7 @@ func (s *store) firstState() (round.State, error) {
 		return round.State{}, setup.Wrong(err)
 	}
 	checkpoint, err := model.MarshalBinary()
-	return round.NewState(s.setup.Params, checkpoint), err
+	return round.NewState(s.setup.Params, migrate.Mark(checkpoint, false)), err
 }
 
 // describe returns the status of a server that has stopped in a state.
@@ -110,10 +106,10 @@ func describe(place *setup.Setup, state round.State) Status {
 	status := Status{
 		Name:            place.Owner.Name,
 		Phase:           PhaseStopped,
-		Rounds:          state.Applied[step.Training],
-		ReleasesCharged: state.Charged[step.Training],
-		ReleasesAllowed: place.Params.Steps[step.Training].Releases,
-		Spent:           place.Plan.SpentOn(state.Charged),
+		Rounds:          place.Rounds(state.Applied),
+		ReleasesCharged: place.Rounds(state.Charged),
+		ReleasesAllowed: place.Rounds(place.Params.Budget()),
+		Spent:           place.Spent(state.Charged),
 		EpsilonBudget:   place.Plan.SpentInFull().Epsilon,
 		Attempt:         state.Attempt,
 		Ending:          state.Ending,
@@ -121,8 +117,8 @@ func describe(place *setup.Setup, state round.State) Status {
 	}
 	if state.Finished {
 		status.Phase = PhaseFinished
-	} else if kind, open := state.Step(place.Params); open {
-		status.Step = kind.String()
+	} else if stage, open := state.Stage(place.Params); open {
+		status.Step = place.Params.Stages[stage].Name
 	}
 	return status
 }

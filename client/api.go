@@ -51,6 +51,9 @@ type Config struct {
 	PacketConn net.PacketConn
 	// AllowInsecure permits a task that voids the privacy guarantee.
 	AllowInsecure bool
+	// AcceptChangedData lets a client go on with data from which many of its held-out
+	// records are missing, or in which they are edited. Those are never evaluated.
+	AcceptChangedData bool
 	// MinHold is the least time from drawing a batch to uploading. Every update
 	// already computes the same number of gradients, whatever its batch; set
 	// MinHold above the time that takes if some records take longer than others.
@@ -96,6 +99,9 @@ type Result struct {
 	Study *study.Result
 	// Total is nil without Config.TotalDir.
 	Total *Total
+	// Lost names the stages, such as "evaluation", that released nothing although this
+	// client's upload counts against its budget. Skipped names the others that did not.
+	Lost, Skipped []string
 }
 
 // Total is the guarantee for records that took part in all of a client's tasks:

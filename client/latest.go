@@ -15,13 +15,13 @@ const latestInterval = time.Second
 
 // latest is the model that has yet to reach [LatestFile].
 type latest struct {
-	model   *round.Model
+	model   *round.Job
 	due     <-chan time.Time
 	written time.Time // or when the client started
 }
 
-func (m *member) keepLatest(model *round.Model) {
-	if model.Rounds == 0 {
+func (m *member) keepLatest(model *round.Job) {
+	if kind := m.setup.Steps.Kind(model.Attempt.Stage); !kind.Valid() || m.setup.Rounds(model.Applied) == 0 {
 		return
 	}
 	if m.latest.model = model; m.latest.due == nil {
@@ -35,7 +35,7 @@ func (m *member) writeLatest() {
 		return
 	}
 	m.latest = latest{written: time.Now()}
-	result, err := m.setup.Plan.ResultOf(wire.DecodeFloats(model.Weights))
+	result, err := m.setup.Plan.ResultOf(wire.DecodeFloats(model.Model))
 	var file []byte
 	if err == nil {
 		file, err = result.Encode()
@@ -44,6 +44,6 @@ func (m *member) writeLatest() {
 		err = atomicfile.Write(filepath.Join(m.config.StateDir, LatestFile), file, false)
 	}
 	if err != nil {
-		m.log.Warn("cannot keep the latest model", "round", model.Rounds, "error", err)
+		m.log.Warn("cannot keep the latest model", "round", m.setup.Rounds(model.Applied), "error", err)
 	}
 }

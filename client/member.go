@@ -3,8 +3,8 @@ package client
 // Who owns what. Run's goroutine, in loop, owns the state machine, the ledger and
 // every field of member below the line. The others (three for each aggregator,
 // and one for the update being computed, which has the learner to itself) reach
-// it only by posting a function to events. After each event, flush saves and only
-// then sends.
+// it only by posting a function to events. After each event, flush carries out
+// the effects.
 
 import (
 	"context"
@@ -49,7 +49,6 @@ type member struct {
 	latest    latest
 	work      *work // the update being computed
 	timeLimit time.Duration
-	uploaded  *round.Job // to report once it has left
 	failure   error
 }
 
@@ -111,11 +110,9 @@ func (m *member) flush(ctx context.Context) error {
 	if m.failure != nil {
 		return m.failure
 	}
-	effects := m.machine.Take()
-	if effects.Save {
-		if err := m.save(m.machine.State()); err != nil {
-			return err
-		}
+	effects, err := m.machine.Flush(m.save)
+	if err != nil {
+		return err
 	}
 	for _, envelope := range effects.Send {
 		if to := m.peers[envelope.To].link; to != nil {
@@ -143,10 +140,10 @@ func (m *member) report(effects round.ClientEffects) {
 		m.log.Warn("refused", "peer", m.setup.Name(refusal.Party), "reason", refusal.Reason)
 	}
 	state := m.machine.State()
-	counted := state.Counted[step.Training]
+	counted := m.setup.Rounds(state.Counted)
 	if effects.Recalled {
 		m.log.Warn("the aggregators may have released uploads that this state folder does not show, as after a loss or a restore; they now count here",
-			"uploads", counted, "epsilon", m.setup.Plan.SpentOn(state.Counted).String())
+			"uploads", counted, "epsilon", m.setup.Spent(state.Counted).String())
 	}
 	if effects.Spent {
 		m.log.Warn("declined to upload: this client's own count has reached the task's budget; the aggregators may have lost their state", "uploads", counted)
@@ -154,18 +151,23 @@ func (m *member) report(effects round.ClientEffects) {
 	if effects.Capped {
 		m.log.Warn("declined to upload: the task has had all the attempts that its δ covers, dropped ones included; an aggregator should finish it", "most", training.MaxUploads)
 	}
-	job := m.uploaded
-	m.uploaded = nil
-	switch {
+	if job := effects.Offered; job != nil {
+		m.log.Info("ready; nothing is uploaded or counted until the aggregators have enough clients", "step", m.stageName(job))
+	}
+	switch job := effects.Uploaded; {
 	case job == nil:
 	case job.Blank:
-		m.log.Warn("sat the evaluation out, by uploading zeros: with its state, this client lost track of which records were trained on")
-	case job.Attempt.Step != step.Training:
-		m.log.Info("uploaded", "step", job.Attempt.Step.String())
+		m.log.Warn("sat the " + m.stageName(job) + " out, by uploading zeros: with its state, this client lost track of which records were trained on")
+	case m.setup.Steps.Kind(job.Attempt.Stage) != step.Training:
+		m.log.Info("uploaded", "step", m.stageName(job))
 	default:
-		m.log.Info("uploaded", "round", job.Rounds+1, "of", m.setup.Params.Steps[step.Training].Releases)
+		m.log.Info("uploaded", "round", job.Release()+1, "of", m.setup.Params.Stages[job.Attempt.Stage].Releases)
 		if m.config.OnUpload != nil {
-			m.config.OnUpload(Upload{Round: job.Rounds + 1, Counted: counted})
+			m.config.OnUpload(Upload{Round: job.Release() + 1, Counted: counted})
 		}
 	}
+}
+
+func (m *member) stageName(job *round.Job) string {
+	return m.setup.Params.Stages[job.Attempt.Stage].Name
 }

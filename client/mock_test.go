@@ -14,7 +14,6 @@ import (
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/testbed"
-	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/mpc"
 )
 
@@ -33,7 +32,7 @@ type mocks struct {
 	serving  sync.WaitGroup
 
 	model    []byte
-	step     step.Kind // of the attempts announced
+	stage    int // of the attempts announced
 	sequence uint64
 	last     wire.Attempt // of the client's last upload
 }
@@ -47,7 +46,7 @@ func newMocks(t testing.TB, f *testbed.Federation, client int) *mocks {
 		testbed.Must(t, err)
 		t.Cleanup(func() { _ = local.Endpoint.Close() })
 		m.locals = append(m.locals, local)
-		m.params, m.model = place.Params, make([]byte, place.Sizes.Model)
+		m.params, m.model = place.Params, make([]byte, place.Sizes.Stages[0].Model)
 	}
 	t.Cleanup(m.serving.Wait)
 	return m
@@ -76,7 +75,7 @@ func (m *mocks) accept() *wire.Resume {
 // announce opens a new attempt at every mock. change, if set, alters one's notice.
 func (m *mocks) announce(change func(aggregator int, notice *wire.Notice)) wire.Attempt {
 	m.sequence++
-	attempt := wire.Attempt{Session: wire.Session{1}, Number: m.sequence, Step: m.step}
+	attempt := wire.Attempt{Session: wire.Session{1}, Number: m.sequence, Stage: m.stage}
 	for index, to := range m.links {
 		notice := &wire.Notice{Sequence: m.sequence, Attempt: attempt, Model: sha256.Sum256(m.model), About: m.last}
 		if index == m.params.Host(m.client) {
@@ -119,7 +118,7 @@ func (m *mocks) uploads() []*wire.Upload {
 
 // add returns the sum of some shares.
 func (m *mocks) add(uploads []*wire.Upload) []int64 {
-	shape := m.params.Steps[m.step]
+	shape := m.params.Stages[m.stage]
 	sum := make([]uint64, shape.Length)
 	for _, upload := range uploads {
 		if upload.Body != nil {

@@ -47,7 +47,7 @@ func (m *member) serve(ctx context.Context, l *link.Link) {
 			l.Send(message)
 			return
 		}
-		m.post(ctx, func() { m.machine.Receive(index, message) })
+		m.post(ctx, func() { m.machine.Receive(index, m.store.Excused.Notice(message)) })
 	})
 	m.post(ctx, func() {
 		if m.failure = m.setup.Twin(err); m.failure == nil {

@@ -11,15 +11,20 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/internal/format/atomicfile"
+	"github.com/coinfold/coinfold/internal/hidden"
 	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
-	"github.com/coinfold/coinfold/internal/update/step"
+	"github.com/coinfold/coinfold/internal/protocol/wire"
 )
 
 // ErrSettings marks an error in the Config or the task, as opposed to a failure
 // while running. Test for it with errors.Is.
 var ErrSettings = setup.ErrSettings
+
+// ErrChangedData is the [ErrSettings] of data that is far from what the client has
+// uploaded from. See Config.AcceptChangedData.
+var ErrChangedData = errors.New("the data has changed since this client began")
 
 // Run takes part in the task until it is finished, ctx ends, or the state cannot
 // be kept. It has stopped all its goroutines when it returns. A client that has
@@ -117,13 +122,22 @@ func (m *member) prepare(ctx context.Context) (err error) {
 	return err
 }
 
-// holdOut sets each record's side. A new secret reaches the disk with the first
-// upload's count, so that a folder which never uploaded can serve another task.
-func (m *member) holdOut(ctx context.Context) (err error) {
-	if m.store.holdout, err = m.learner.HoldOut(ctx, m.store.holdout); err != nil || m.store.holdout == nil || !m.store.saved {
+// holdOut sets each record's side. Records that have changed since an upload can
+// never be evaluated again, so it refuses data that would cost many of them.
+func (m *member) holdOut(ctx context.Context) error {
+	split, err := hidden.Of(m.learner).HoldOut(ctx, m.store.holdout)
+	if err != nil {
 		return err
 	}
-	return m.save(m.machine.State())
+	const tolerated = 0.1
+	if float64(split.Gone) > max(1, tolerated*float64(split.Gone+split.HeldOut.Len())) && !m.config.AcceptChangedData {
+		return setup.Wrong(fmt.Errorf("%w: over a tenth of the held-out records are missing or edited, and would be lost to the evaluation. "+
+			"Nothing is lost yet. Put back the data that this client began with", ErrChangedData))
+	}
+	if m.store.split = split.State; split.Gone+split.Unused > 0 {
+		m.log.Warn("the data has changed since this client began; only records that were there, unchanged, for every upload are evaluated")
+	}
+	return nil
 }
 
 // enrol enters this run in the client's total, once. The run's name is saved
@@ -148,7 +162,7 @@ func (m *member) enrol(limit float64) (err error) {
 
 func (m *member) result() (Result, error) {
 	state := m.store.State
-	model, err := m.setup.Model(state.Model, state.Bare)
+	model, err := m.setup.Model(state.Model)
 	if err != nil {
 		return Result{}, err
 	}
@@ -157,7 +171,7 @@ func (m *member) result() (Result, error) {
 		return Result{}, fmt.Errorf("saving the finished model: %w", err)
 	}
 	_ = os.Remove(filepath.Join(m.config.StateDir, LatestFile)) // there may be none
-	if m.store.Run != "" || state.Counted != (step.Counts{}) {
+	if m.store.Run != "" || state.Counted != (wire.Counts{}) {
 		err = m.enrol(unlimited)
 	} else {
 		m.total, err = m.totals.preview(unlimited)
@@ -165,14 +179,18 @@ func (m *member) result() (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
+	lost, skipped := m.setup.Missing(state.Applied, state.Counted)
+	setup.LogMissing(m.log, lost, skipped)
 	return Result{
-		Rounds:      state.Rounds,
-		Uploads:     state.Counted[step.Training],
-		Spent:       m.setup.Plan.SpentOn(state.Counted),
+		Rounds:      m.setup.Rounds(state.Applied),
+		Uploads:     m.setup.Rounds(state.Counted),
+		Spent:       m.setup.Spent(state.Counted),
 		Weights:     model.Weights,
 		ModelSHA256: model.SHA256,
 		ModelPath:   path,
 		Study:       model.Result,
 		Total:       m.total,
+		Lost:        lost,
+		Skipped:     skipped,
 	}, nil
 }

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/coinfold/coinfold/client"
+	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/testbed"
 	"github.com/coinfold/coinfold/internal/update/step"
@@ -41,11 +42,11 @@ func TestInvariant1AnUpdateLeavesOnlyAsShares(t *testing.T) {
 				}
 				seen[upload.Seed] = true
 				for i, value := range m.add(slices.Delete(slices.Clone(uploads), index, index+1)) {
-					agreeing[index] += bits.OnesCount64(^uint64(value^update[i]) << (64 - m.params.Steps[step.Training].WireBits))
+					agreeing[index] += bits.OnesCount64(^uint64(value^update[i]) << (64 - m.params.Stages[0].WireBits))
 				}
 			}
 		}
-		total := float64(attempts * len(update) * m.params.Steps[step.Training].WireBits)
+		total := float64(attempts * len(update) * m.params.Stages[0].WireBits)
 		for honest, count := range agreeing {
 			if deviations := math.Abs(float64(count)-total/2) / math.Sqrt(total/4); deviations > 7 {
 				t.Errorf("without aggregator %d the shares match the update in %d of %v bits", honest, count, total)
@@ -178,7 +179,7 @@ func TestInvariant7AClientTrainsOnlyOnWeightsThatAllVouchFor(t *testing.T) {
 		reason string
 	}{
 		{2, func(n *wire.Notice) { n.Model[0]++ }, "another model"},
-		{1, func(n *wire.Notice) { n.Rounds++ }, "another model"},
+		{1, func(n *wire.Notice) { n.Applied[0]++ }, "another model"},
 		{0, func(n *wire.Notice) { n.Body = slices.Repeat([]byte{1}, len(n.Body)) }, "not the one it vouches for"},
 	} {
 		// A client each: one lie can implicate the next liar, whose refusal is then not logged again.
@@ -205,10 +206,10 @@ func TestInvariant7AClientTrainsOnlyOnWeightsThatAllVouchFor(t *testing.T) {
 func TestAFinishedClientReturnsItsResultWithoutTheNetwork(t *testing.T) {
 	m := newMocks(t, testbed.New(t, 2, 1, 1), 0)
 	weights := slices.Repeat([]float32{0.5}, testbed.Parameters)
-	m.model = wire.EncodeFloats(weights)
+	m.model = migrate.Mark(wire.EncodeFloats(weights), false)
 	process := m.Client(0, testbed.NewSource(0))
 	m.accept()
-	m.announce(func(_ int, n *wire.Notice) { n.Attempt, n.Finished, n.Rounds = wire.Attempt{}, true, 1 })
+	m.announce(func(_ int, n *wire.Notice) { n.Attempt, n.Finished, n.Applied[0] = wire.Attempt{}, true, 1 })
 	expect[*wire.Done](m)
 	for _, l := range m.links {
 		l.Conn.Close()

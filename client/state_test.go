@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/client"
+	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/testbed"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 func TestInvariant4AClientSavesBeforeItSends(t *testing.T) {
@@ -41,8 +41,10 @@ func TestInvariant4AClientSavesBeforeItSends(t *testing.T) {
 
 // finish tells the client that the task is over, and that so many of its uploads were released.
 func (m *mocks) finish(rounds, released int) {
+	defer func(model []byte) { m.model = model }(m.model)
+	m.model = migrate.Mark(m.model, false)
 	m.announce(func(_ int, n *wire.Notice) {
-		n.Attempt, n.Finished, n.Rounds, n.Account.Releases[step.Training] = wire.Attempt{}, true, rounds, released
+		n.Attempt, n.Finished, n.Applied[0], n.Account.Releases[0] = wire.Attempt{}, true, rounds, released
 	})
 	expect[*wire.Done](m)
 	for _, l := range m.links {
@@ -84,7 +86,7 @@ func TestAClientKeepsTheLatestModelUntilThereIsAFinalOne(t *testing.T) {
 	for rounds := 27; rounds <= 29; rounds++ {
 		weights = slices.Repeat([]float32{float32(rounds)}, testbed.Parameters)
 		m.model = wire.EncodeFloats(weights)
-		m.announce(func(_ int, n *wire.Notice) { n.Rounds = rounds })
+		m.announce(func(_ int, n *wire.Notice) { n.Applied[0] = rounds })
 		m.uploads()
 	}
 	process.Stop()

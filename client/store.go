@@ -4,10 +4,10 @@ import (
 	"encoding/json"
 
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
+	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -23,37 +23,30 @@ type record struct {
 	// Earlier lists the tasks that were amended to this one, oldest first.
 	Earlier []wire.Hash `json:",omitempty"`
 	// Run names this run of the task in the total, and TotalDir is where that was kept.
-	Run      string `json:",omitempty"`
-	TotalDir string `json:",omitempty"`
+	Run      string          `json:",omitempty"`
+	TotalDir string          `json:",omitempty"`
+	Excused  migrate.Excused `json:",omitempty"`
 }
 
-// Migrate reads version 1, which had only training.
-func (r *record) Migrate(_ int, stored []byte, _ ledger.Blobs) error {
-	var old struct {
-		round.ClientState
-		Counted  int
-		Receipts []struct {
-			Charged   int
-			Signature [64]byte
+// migration reads the records of earlier versions.
+func migration(task migrate.Task) ledger.Migration[record] {
+	return func(version int, stored []byte, blobs ledger.Blobs) (r record, err error) {
+		var old struct {
+			record
+			State json.RawMessage
 		}
+		if version == 1 {
+			old.State = stored
+		} else if err := json.Unmarshal(stored, &old); err != nil {
+			return r, err
+		}
+		r = old.record
+		r.State, r.Excused, err = task.Client(version, old.State, blobs[modelBlob])
+		if blobs[modelBlob] = r.State.Model; version == 1 && r.State.Last != (wire.Attempt{}) {
+			r.Run = runOfVersion1(r.State.Last)
+		}
+		return r, err
 	}
-	if err := json.Unmarshal(stored, &old); err != nil {
-		return err
-	}
-	r.State = old.ClientState
-	r.State.Counted[step.Training], r.State.Bare = old.Counted, true
-	settled := old.Counted
-	if old.Pending {
-		settled--
-	}
-	for _, receipt := range old.Receipts {
-		r.State.Receipts = append(r.State.Receipts, wire.Receipt{Charged: step.Counts{step.Training: receipt.Charged}, Signature: receipt.Signature})
-		r.State.Excused = max(r.State.Excused, receipt.Charged-settled)
-	}
-	if old.Last != (wire.Attempt{}) {
-		r.Run = runOfVersion1(old.Last)
-	}
-	return nil
 }
 
 // store is a client's ledger.
@@ -61,26 +54,29 @@ type store struct {
 	ledger *ledger.Ledger[record]
 	record
 	// holdout is the secret that sets each record's side, and the held-out records
-	// seen at every start. Being in each save, it is never apart from the counts.
-	holdout []byte
-	saved   bool
+	// that were there for every upload. It becomes split, that of this start, in the
+	// save that counts an upload, so a start that uploads nothing loses nothing.
+	holdout, split []byte
 }
 
 func openStore(dir string, place *setup.Setup) (*store, error) {
-	book, snapshot, err := ledger.Open[record](dir, place.Owner)
+	book, snapshot, err := ledger.Open(dir, place.Owner, migration(place.Steps))
 	if err != nil {
 		return nil, setup.Opened(err)
 	}
 	s := &store{ledger: book, record: record{State: round.NewClientState(place.Params)}}
 	if snapshot != nil {
-		s.record, s.holdout, s.saved = snapshot.Record, snapshot.Blobs[holdoutBlob], true
+		s.record, s.holdout = snapshot.Record, snapshot.Blobs[holdoutBlob]
 		s.State.Memory, s.State.Model = snapshot.Blobs[memoryBlob], snapshot.Blobs[modelBlob]
 	}
 	return s, nil
 }
 
 func (s *store) save(state round.ClientState) error {
-	s.State, s.saved = state, true
+	if state.Uploads != s.State.Uploads {
+		s.holdout = s.split
+	}
+	s.State = state
 	return s.ledger.Save(s.record, ledger.Blobs{memoryBlob: state.Memory, modelBlob: state.Model, holdoutBlob: s.holdout})
 }
 
@@ -93,7 +89,7 @@ func Amend(from *training.Task, config Config) (changes []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return a.Changes, setup.Carry(a, config.StateDir, func(snapshot *ledger.Snapshot[record]) (err error) {
+	return a.Changes, setup.Carry(a, config.StateDir, migration(a.From.Steps), func(snapshot *ledger.Snapshot[record]) (err error) {
 		r, blobs := &snapshot.Record, snapshot.Blobs
 		if blobs[memoryBlob] != nil {
 			blobs[memoryBlob], err = a.To.Plan.Adopt(a.From.Plan, blobs[memoryBlob])

@@ -51,7 +51,7 @@ func (t totals) listed(runs []entry) int {
 }
 
 func readEntries(dir string) ([]entry, error) {
-	book, snapshot, err := ledger.Take[entries](dir, ledger.TotalRole)
+	book, snapshot, err := ledger.Take[entries](dir, ledger.TotalRole, nil)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {
@@ -102,7 +102,7 @@ func (t totals) enter(r *record, limit float64) (_ *Total, err error) {
 	if err != nil {
 		return nil, err
 	}
-	book, snapshot, err := ledger.Open[entries](dir, ledger.Owner{Role: ledger.TotalRole})
+	book, snapshot, err := ledger.Open[entries](dir, ledger.Owner{Role: ledger.TotalRole}, nil)
 	if err != nil {
 		return nil, setup.Opened(err)
 	}

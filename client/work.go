@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/internal/cheat"
+	"github.com/coinfold/coinfold/internal/hidden"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 )
@@ -62,7 +63,7 @@ func (m *member) compute(ctx, queue context.Context, job *round.Job, limit time.
 	began = time.Now()
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	vector, err := m.vector(ctx, job)
+	vector, err := hidden.Of(m.learner).Vector(ctx, job)
 	if err != nil {
 		if ctx.Err() != nil {
 			err = fmt.Errorf("%w: %w", errTooSlow, err)
@@ -76,19 +77,12 @@ func (m *member) compute(ctx, queue context.Context, job *round.Job, limit time.
 }
 
 func (m *member) share(ctx context.Context, job *round.Job, vector []uint64) ([]*wire.Upload, error) {
-	self, kind := m.setup.Self.Index, job.Attempt.Step
+	self, stage := m.setup.Self.Index, job.Attempt.Stage
 	if forge := cheat.ForgerOf(ctx); forge != nil {
-		honest := cheat.Update{Step: kind, Release: job.Release(), Vector: vector, Bound: m.setup.Plan.NormBound(kind, job.Release(), self)}
+		honest := cheat.Update{Step: m.setup.Steps.Kind(stage), Release: job.Release(), Vector: vector, Bound: m.setup.Mechanism.Radius(stage, job.Release(), self)}
 		return m.setup.Params.ForgedUploads(self, job, forge(honest))
 	}
 	return m.setup.Params.Uploads(self, job, vector)
-}
-
-func (m *member) vector(ctx context.Context, job *round.Job) ([]uint64, error) {
-	if job.Blank {
-		return make([]uint64, m.setup.Params.Steps[job.Attempt.Step].Length), nil
-	}
-	return m.learner.Compute(ctx, job.Attempt.Step, job.Release(), wire.DecodeFloats(job.Model))
 }
 
 func hold(ctx context.Context, until time.Time) {
@@ -109,15 +103,14 @@ func (m *member) workEnded(job *round.Job, result update, err error) {
 		if errors.Is(err, errTooSlow) {
 			m.timeLimit *= 2
 		}
-		m.log.Warn("cannot compute an update; sitting this round out", "step", job.Attempt.Step.String(), "round", job.Rounds+1, "error", err)
+		m.log.Warn("cannot compute an update; sitting this round out", "step", m.stageName(job), "round", job.Release()+1, "error", err)
 		m.machine.Failed(job)
 		if m.config.OnFailure != nil {
 			m.config.OnFailure(err)
 		}
 	case m.machine.Computed(job, result.uploads, result.memory):
 		m.timeLimit = firstTimeLimit(m.setup.Params)
-		m.uploaded = job
 	default:
-		m.log.Warn("the attempt closed before this update was ready; it was not sent", "step", job.Attempt.Step.String(), "round", job.Rounds+1)
+		m.log.Warn("the attempt closed before this update was ready; it was not sent", "step", m.stageName(job), "round", job.Release()+1)
 	}
 }

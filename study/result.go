@@ -54,7 +54,9 @@ type Result struct {
 	// Statistics and Holdout are nil if the task has no such step, or its release was lost.
 	Statistics *Statistics `json:"statistics,omitempty"`
 	Holdout    *Metrics    `json:"holdout,omitempty"`
-	Weights    []float32   `json:"-"`
+	// Tables are what the task's further analyses have found.
+	Tables  []Table   `json:"tables,omitempty"`
+	Weights []float32 `json:"-"`
 }
 
 // Origin is the task that a result came from.

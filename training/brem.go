@@ -3,7 +3,8 @@ package training
 import (
 	"math"
 
-	"github.com/coinfold/coinfold/internal/update/budget"
+	"github.com/coinfold/coinfold/internal/mechanism"
+	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/update/step"
 )
 
@@ -68,18 +69,42 @@ func (m *clientMomentum) encode(update []int64, global []float32, norm float64, 
 
 // unamplified accounts for dp-brem as if every record were in every batch.
 type unamplified struct {
-	account *budget.Account
+	account *mechanism.Account
+	stage   int
 	// squares holds μ² of the first 0, 1, 2, ... rounds.
 	squares []float64
+	// outOfReach is set when that ε needs more λ or h than there is.
+	outOfReach bool
 }
 
-func newUnamplified(a *budget.Account, beta float64) (*unamplified, error) {
+// settleUnamplified is [mechanism.Settle] with λ raised for both figures.
+func (d *design) settleUnamplified(s mechanism.Settings) (*mechanism.Account, *unamplified, error) {
+	for {
+		a, err := mechanism.Settle(s)
+		if err != nil {
+			return nil, nil, err
+		}
+		u, err := newUnamplified(a, d.places[step.Training], d.rule.Momentum)
+		nominal := a.Spent(a.Full())
+		if err != nil || !a.Guaranteed || nominal > s.Epsilon {
+			return a, u, err
+		}
+		// dp-brem runs as insecure anyway, so it loses its figure instead of being refused.
+		epsilon := u.epsilon(a.Full())
+		s.Noise.Lambda, err = a.LambdaFor(epsilon)
+		if u.outOfReach = err != nil || a.Bounded && a.HidingFor(epsilon) > a.HidingFor(nominal); s.Noise.Lambda <= a.Noise.Lambda {
+			return a, u, nil
+		}
+	}
+}
+
+func newUnamplified(a *mechanism.Account, stage int, beta float64) (*unamplified, error) {
 	// A record's pull on the momentum is an average of past clips, which lags
 	// behind a falling R. Truncation adds under a step in each coordinate, and
 	// float error far less than the second term.
-	rounds := a.Steps[step.Training]
-	slack := math.Sqrt(float64(rounds.Length)) + a.OnGrid(rounds.Cap+rounds.Norm)*0x1p-24 + a.Rounding(step.Training)
-	u := &unamplified{a, make([]float64, rounds.Releases+1)}
+	rounds := a.Stages[stage]
+	slack := math.Sqrt(float64(rounds.Length)) + a.OnGrid(rounds.Cap+rounds.Norm)*0x1p-24 + a.Rounding(stage)
+	u := &unamplified{account: a, stage: stage, squares: make([]float64, rounds.Releases+1)}
 	pull := rounds.Norm
 	for release := range rounds.Releases {
 		pull = beta*pull + (1-beta)*rounds.NormAt(release)
@@ -93,12 +118,19 @@ func newUnamplified(a *budget.Account, beta float64) (*unamplified, error) {
 	return u, nil
 }
 
-func (u *unamplified) epsilon(counts Counts) float64 {
-	a, rounds, last := u.account, max(counts[step.Training], 0), len(u.squares)-1
-	if rounds > last {
+func (u *unamplified) epsilon(counts wire.Counts) float64 {
+	a, rounds, last := u.account, max(counts[u.stage], 0), len(u.squares)-1
+	if counts[u.stage] = 0; rounds > last {
 		return math.Inf(1)
 	}
 	// Later rounds cost more, and a client that missed some may have been in just those.
-	learning := math.Hypot(a.Shift(step.Statistics, counts[step.Statistics]), math.Sqrt(u.squares[last]-u.squares[last-rounds]))
-	return a.Gaussian(max(learning, a.Shift(step.Evaluation, counts[step.Evaluation])))
+	kept := math.Hypot(a.Shift(mechanism.Kept, counts), math.Sqrt(u.squares[last]-u.squares[last-rounds]))
+	return a.Gaussian(max(kept, a.Shift(mechanism.HeldOut, counts)))
+}
+
+func (u *unamplified) guarantee(counts wire.Counts) *float64 {
+	if epsilon := u.epsilon(counts); !u.outOfReach && !math.IsInf(epsilon, 1) {
+		return &epsilon
+	}
+	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/privacy"
 )
 
@@ -79,8 +80,8 @@ func TestInvariant9BREMChargesEachReleaseItsTrueSensitivity(t *testing.T) {
 	if ratio < 0.99 {
 		t.Errorf("the last release moves by only %v of what it is charged", ratio)
 	}
-	costliest := must(privacy.GaussianEpsilon(math.Sqrt(plan.brem.squares[60]-plan.brem.squares[59]), plan.account.Spendable))
-	if one := plan.brem.epsilon(Counts{1}); one < costliest {
+	costliest := must(privacy.GaussianEpsilon(math.Sqrt(plan.brem.squares[60]-plan.brem.squares[59]), plan.core.Spendable()))
+	if one := plan.brem.epsilon(wire.Counts{1}); one < costliest {
 		t.Errorf("one release is charged ε = %v, and the last costs %v", one, costliest)
 	}
 }

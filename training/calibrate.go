@@ -2,61 +2,57 @@ package training
 
 import (
 	"cmp"
+	"errors"
 	"math"
+	"slices"
 	"strconv"
 
+	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/task"
-	"github.com/coinfold/coinfold/internal/update/budget"
 	"github.com/coinfold/coinfold/internal/update/step"
+	"github.com/coinfold/coinfold/noise"
 	"github.com/coinfold/coinfold/privacy"
 )
 
 // cpuMargin keeps a task within its budget on a CPU that rounds differently.
 const cpuMargin = 1e-7
 
-// Calibrate sets each step's noise multiplier to the least that fits the budget,
-// or to 0 for the backend none. Statistics get their share of it, training the
-// rest, and evaluation, on its own records, the whole. For dp-brem the budget
-// assumes amplification.
+// Calibrate sets each noise multiplier to the least that fits the budget, or to 0
+// for the backend none. Statistics and further analyses get their shares of it,
+// training the rest, and evaluation the rest of the held-out records' budget. For
+// dp-brem the budget assumes amplification.
 func (t *Task) Calibrate() error {
 	d, err := t.design()
 	if err := cmp.Or(err, task.Positive("privacy.epsilon", t.Privacy.Epsilon, maxEpsilon)); err != nil {
 		return err
 	}
 	trial := *t
-	multipliers := trial.multipliers()
-	if t.Noise.Backend == backendNone {
-		if t.hasStatistics() { // which keeps the step without its multiplier
-			trial.Statistics.Share = t.statisticsShare()
-		}
-		for _, multiplier := range multipliers {
-			*multiplier = 0
-		}
+	trial.Analyses = slices.Clone(t.Analyses)
+	knobs, shares := trial.knobs(), d.shares(t)
+	for _, knob := range knobs {
+		*knob.multiplier = 0
+	}
+	if t.Noise.Backend == mechanism.NoNoise {
+		trial.Statistics.Share = shares[step.Statistics] // which keeps the step without its multiplier
 		*t = trial
 		return nil
 	}
-	settings := t.settings(d)
-	ideal, err := idealMultipliers(settings, t.Privacy.Epsilon, t.statisticsShare())
-	if err != nil {
-		return err
-	}
-	for kind, multiplier := range ideal {
-		*multipliers[kind] = multiplier
-	}
-	learning, last := settings.Full(), step.Training
-	if learning[step.Evaluation] = 0; d.network == nil {
-		last = step.Statistics
+	for _, owner := range d.owners {
+		if *knobs[owner.analysis].multiplier, err = d.idealMultiplier(owner.analysis, shares); err != nil {
+			return err
+		}
 	}
 	// On a coarse grid the discrete charge needs up to 2% more.
 	for increase := 1e-4; ; increase *= 1.5 {
-		a, err := trial.account(d, t.Privacy.Epsilon)
+		a, _, err := trial.account(d, t.Privacy.Epsilon)
 		if err != nil {
 			return err
 		}
 		raised := false
-		for kind, counts := range map[Step]Counts{last: learning, step.Evaluation: {step.Evaluation: 1}} {
-			if a.nominal(counts) > t.Privacy.Epsilon*(1-cpuMargin) {
-				*multipliers[kind], raised = significant(*multipliers[kind]*(1+increase)), true
+		for _, side := range sides {
+			if a.SpentBy(side, a.Full()) > t.Privacy.Epsilon*(1-cpuMargin) {
+				last := knobs[d.lastOn(side)].multiplier
+				*last, raised = significant(*last*(1+increase)), true
 			}
 		}
 		if !raised {
@@ -66,42 +62,83 @@ func (t *Task) Calibrate() error {
 	}
 }
 
-func (t *Task) statisticsShare() float64 {
-	if !t.hasTraining() {
-		return 1
+var sides = []mechanism.Side{mechanism.Kept, mechanism.HeldOut}
+
+// lastOn returns the analysis of the last stage that reads a side.
+func (d *design) lastOn(side mechanism.Side) (last int) {
+	for stage, owner := range d.owners {
+		if d.settings.Stages[stage].Reads(side) {
+			last = owner.analysis
+		}
 	}
-	return cmp.Or(t.Statistics.Share, defaultStatisticsShare)
+	return last
 }
 
-// idealMultipliers are those that fit the budget on a fine grid.
-func idealMultipliers(s budget.Settings, epsilon, share float64) (multipliers [step.Kinds]float64, err error) {
-	var before float64 // the statistics' shift
-	for _, kind := range step.Order {
-		st := s.Steps[kind]
-		if st.Releases == 0 {
-			continue
-		}
-		var multiplier float64
-		if kind == step.Training {
-			multiplier, err = privacy.CalibrateAfter(before, st.Rate, st.Releases, epsilon, s.Spendable())
-		} else {
-			multiplier, err = privacy.Calibrate(1, 1, epsilon, s.Spendable())
-		}
-		if err != nil {
-			return multipliers, err
-		}
-		factor := s.Widening(kind)
-		if kind == step.Statistics {
-			before, factor = math.Sqrt(share)/multiplier, factor/math.Sqrt(share)
-		}
-		if s.Laplace {
-			multiplier /= privacy.LaplaceMultiplier(1)
-		}
-		if multipliers[kind] = multiplier; s.Laplace || factor != 1 {
-			multipliers[kind] = significant(multiplier * factor)
+// weight is an analysis's squared shift on a side at a multiplier of 1, without sampling.
+func (d *design) weight(analysis int, side mechanism.Side) (weight float64) {
+	for stage, st := range d.settings.Stages {
+		if d.owners[stage].analysis == analysis && st.Reads(side) {
+			weight += float64(st.Releases) / float64(st.Multiplier*st.Multiplier)
 		}
 	}
-	return multipliers, nil
+	return weight
+}
+
+// shares gives each analysis its part of the budget's squared shift. The last
+// stage on a side gets what the others leave.
+func (d *design) shares(t *Task) []float64 {
+	shares := make([]float64, step.Kinds)
+	if t.hasStatistics() {
+		shares[step.Statistics] = cmp.Or(t.Statistics.Share, defaultShare)
+	}
+	for _, entry := range t.Analyses {
+		shares = append(shares, cmp.Or(entry.Share, defaultShare))
+	}
+	for _, side := range sides {
+		if last := d.lastOn(side); d.weight(last, side) > 0 && (side == mechanism.Kept || last == int(step.Evaluation)) {
+			shares[last] = 1 - d.taken(side, last, shares)
+		}
+	}
+	return shares
+}
+
+// taken adds the shares on a side, but for one analysis's.
+func (d *design) taken(side mechanism.Side, but int, shares []float64) (sum float64) {
+	for analysis, share := range shares {
+		if analysis != but && d.weight(analysis, side) > 0 {
+			sum += share
+		}
+	}
+	return sum
+}
+
+// idealMultiplier is the one that fits an analysis's share on a fine grid.
+func (d *design) idealMultiplier(analysis int, shares []float64) (float64, error) {
+	s := &d.settings
+	if shares[analysis] <= 0 {
+		return 0, errors.New("the shares of [statistics] and [[analyses]] add up to 1 or more, which leaves nothing for what follows them; lower them")
+	}
+	multiplier, err := privacy.Calibrate(1, 1, s.Epsilon, s.Spendable())
+	factor := 0.0
+	for stage, owner := range d.owners {
+		if owner.analysis == analysis {
+			factor = max(factor, s.Widening(stage))
+		}
+	}
+	if analysis != int(step.Training) {
+		factor /= math.Sqrt(shares[analysis] / max(d.weight(analysis, mechanism.Kept), d.weight(analysis, mechanism.HeldOut)))
+	} else if err == nil {
+		before := math.Sqrt(d.taken(mechanism.Kept, analysis, shares)) / multiplier
+		multiplier, err = privacy.CalibrateAfter(before, d.rule.SampleRate, d.rule.Rounds, s.Epsilon, s.Spendable())
+	}
+	laplace := s.Noise.Distribution == noise.Laplace
+	if laplace {
+		multiplier /= privacy.LaplaceMultiplier(1)
+	}
+	if laplace || factor != 1 {
+		multiplier = significant(multiplier * factor)
+	}
+	return multiplier, err
 }
 
 // FitBudget sets the budget's ε to what the noise multipliers spend. It does
@@ -111,9 +148,9 @@ func (t *Task) FitBudget() error {
 	if err != nil {
 		return err
 	}
-	a, err := t.account(d, math.Inf(1))
-	if err == nil && a.account != nil {
-		t.Privacy.Epsilon = significant(max(a.nominal(a.settings.Full()), 1e-9) * (1 + cpuMargin))
+	a, _, err := t.account(d, math.Inf(1))
+	if err == nil && a.Backend != mechanism.NoNoise {
+		t.Privacy.Epsilon = significant(max(a.Spent(a.Full()), 1e-9) * (1 + cpuMargin))
 	}
 	return err
 }

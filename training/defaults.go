@@ -10,11 +10,11 @@ import (
 )
 
 const (
-	defaultPrecision       = 20
-	defaultBins            = 32
-	defaultStatisticsShare = 0.1
-	defaultAdamBeta2       = 0.999
-	mnistRecords           = 60_000
+	defaultPrecision = 20
+	defaultBins      = 32
+	defaultShare     = 0.1
+	defaultAdamBeta2 = 0.999
+	mnistRecords     = 60_000
 )
 
 // optionalDefaults holds the value of each key that a task file may leave out.

@@ -8,57 +8,118 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/analysis/scores"
+	"github.com/coinfold/coinfold/internal/analysis/statistics"
 	"github.com/coinfold/coinfold/internal/inputs"
+	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/task"
+	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/model"
-	"github.com/coinfold/coinfold/training/internal/scores"
-	"github.com/coinfold/coinfold/training/internal/statistics"
 )
 
-// design is what each step computes for a record. A part is nil if the task
-// does not have its step.
+// design is all of a plan that does not depend on the noise multipliers.
 type design struct {
 	data     dataset.Schema
 	declared *inputs.Scaling
+	rule     Training
+	start    start
+	balance  bool // the statistics set the class weights
+	engines  map[model.EngineKind]*enginePool
 
+	// Each is nil if the task does not have its step.
 	histograms *statistics.Layout
 	network    *model.Network
 	scores     *scores.Layout
+
+	// analyses has those of the steps, by [Step], and then the task's list. starts
+	// has their first states, but for training's, which may be large.
+	analyses []analysis.Analysis
+	starts   [][]byte
+
+	settings mechanism.Settings // with multipliers relative to the task's
+	owners   []owner            // by stage
+	places   step.Places
 }
 
-// design checks all that does not depend on the noise multipliers.
-func (t *Task) design() (d design, err error) {
+func (d *design) parameters() int {
+	if d.network == nil {
+		return 0
+	}
+	return d.network.Parameters()
+}
+
+// design checks all that it can.
+func (t *Task) design() (d *design, err error) {
 	if err := t.checkSettings(); err != nil {
-		return d, err
+		return nil, err
+	}
+	d = &design{rule: t.Training, start: t.start(), balance: t.Model.BalanceClasses, engines: map[model.EngineKind]*enginePool{}}
+	for _, kind := range []model.EngineKind{model.Tuned, model.Gorgonia} {
+		d.engines[kind] = newEnginePool(func() (model.Engine, error) { return d.network.NewEngine(kind) })
 	}
 	if t.hasTraining() {
 		if d.network, err = t.network(); err != nil {
-			return d, err
+			return nil, err
 		}
 	}
 	if d.data, err = t.schema(d.network); err != nil {
-		return d, err
+		return nil, err
 	}
 	d.declared = inputs.Declared(d.data)
 	if d.network != nil {
 		if err := cmp.Or(d.checkModelFitsData(), t.checkFiles(), t.checkClassWeights(d.network.Classes())); err != nil {
-			return d, err
+			return nil, err
 		}
 		if d.declared.ClassWeights = relative(t.Model.ClassWeights); t.Model.BalanceClasses {
 			d.declared.ClassWeights = slices.Repeat([]float32{1}, len(d.data.Classes))
 		}
 	}
+	if err := d.addAnalyses(t); err != nil {
+		return nil, err
+	}
+	if err := d.listStages(t); err != nil {
+		return nil, err
+	}
+	d.starts = make([][]byte, len(d.analyses))
+	for _, owner := range d.owners {
+		if owner.stage == 0 && owner.analysis != int(step.Training) {
+			d.starts[owner.analysis] = d.analyses[owner.analysis].Start()
+		}
+	}
+	return d, nil
+}
+
+func (d *design) addAnalyses(t *Task) error {
+	shown := analysis.Task{Data: d.data, Records: t.records(), Precision: t.Noise.Precision}
+	d.analyses = []analysis.Analysis{step.Training: descent{d}, step.Kinds - 1: nil}
 	if t.hasStatistics() {
 		if len(d.data.Columns) == 0 {
-			return d, errors.New("[statistics] needs each column's range or values; declare them in data.columns")
+			return errors.New("[statistics] needs each column's range or values; declare them in data.columns")
 		}
-		d.histograms = statistics.New(d.data, cmp.Or(t.Statistics.Bins, defaultBins))
+		d.histograms = statistics.New(shown, cmp.Or(t.Statistics.Bins, defaultBins))
+		d.analyses[step.Statistics] = d.histograms
 	}
 	if t.hasEvaluation() {
-		d.scores, err = d.layOutScores(cmp.Or(t.Evaluation.Bins, defaultBins))
+		if err := d.checkScores(); err != nil {
+			return err
+		}
+		d.scores = scores.New(shown, cmp.Or(t.Evaluation.Bins, defaultBins))
+		d.analyses[step.Evaluation] = d.scores
 	}
-	return d, err
+	for i, entry := range t.Analyses {
+		shown.Columns = slices.Clone(entry.Columns)
+		further, err := analysis.New(entry.Kind, shown)
+		if err == nil && len(further.Stages()) == 0 {
+			err = errors.New("it has no stage; remove it")
+		}
+		if err := cmp.Or(err, task.Fraction("share", entry.Share)); err != nil {
+			return fmt.Errorf("entry %d of [[analyses]]: %w", i+1, err)
+		}
+		d.analyses = append(d.analyses, further)
+	}
+	return nil
 }
 
 // spec is the model with the input that declared columns imply.
@@ -105,7 +166,7 @@ func cloneSchema(schema dataset.Schema) (clone dataset.Schema, err error) {
 	return clone, json.Unmarshal(encoded, &clone)
 }
 
-func (d design) checkModelFitsData() error {
+func (d *design) checkModelFitsData() error {
 	network, classes := d.network, len(d.data.Classes)
 	spec := network.Spec()
 	switch {
@@ -171,14 +232,13 @@ func relative(weights []float64) (scaled []float32) {
 	return scaled
 }
 
-func (d design) layOutScores(bins int) (*scores.Layout, error) {
+func (d *design) checkScores() error {
 	switch {
 	case d.network.Classes() > 0:
-		return scores.ForClasses(d.data.Classes, bins), nil
 	case d.network.Loss() == model.Custom || d.network.Outputs() > 1:
-		return nil, errors.New("[evaluation] scores classes or one number, and not a custom loss or several targets; remove it")
+		return errors.New("[evaluation] scores classes or one number, and not a custom loss or several targets; remove it")
 	case len(d.data.LabelRange) != 2:
-		return nil, errors.New("[evaluation] of a regression needs the label's range for its bins; set data.label_range = [least, greatest]")
+		return errors.New("[evaluation] of a regression needs the label's range for its bins; set data.label_range = [least, greatest]")
 	}
-	return scores.ForNumber(d.data.LabelRange[0], d.data.LabelRange[1], bins), nil
+	return nil
 }

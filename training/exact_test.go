@@ -18,8 +18,8 @@ import (
 
 // exactFiles hold the float arithmetic on which parties must agree to the last bit.
 var exactFiles = []string{
-	"server.go", "result.go", "internal/*/*.go", "../internal/curve/*.go", "../internal/inputs/inputs.go",
-	"../internal/update/budget/budget.go", "../internal/update/budget/format.go",
+	"descent.go", "server.go", "result.go", "internal/*/*.go", "../internal/analysis/*/*.go", "../analysis/single.go", "../internal/curve/*.go", "../internal/inputs/inputs.go",
+	"../internal/mechanism/settings.go", "../internal/mechanism/format.go",
 }
 
 // exactFunctions are those of package math that round correctly, or not at all.

@@ -9,18 +9,72 @@ import (
 	"errors"
 	"math"
 
+	"github.com/coinfold/coinfold/analysis"
+	"github.com/coinfold/coinfold/internal/analysis/scores"
 	"github.com/coinfold/coinfold/internal/inputs"
+	"github.com/coinfold/coinfold/internal/protocol/round"
+	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/update"
-	"github.com/coinfold/coinfold/training/internal/scores"
+	"github.com/coinfold/coinfold/internal/update/step"
 )
 
-// view is what is public in a release.
+// records is a client's source as the mechanism sees it.
+type records struct {
+	plan     *Plan
+	client   int
+	source   Source
+	feeder   feeder
+	momentum *clientMomentum
+	// crowded is set if most records are copies of a few.
+	crowded bool
+}
+
+func (r *records) Records() int { return r.source.Records() }
+
+func (r *records) Digests(ctx context.Context) ([][sha256.Size]byte, error) {
+	digests, err := r.feeder.digests(ctx)
+	r.crowded = crowded(digests)
+	return digests, err
+}
+
+// Feed runs the model in the two stages that have one, and otherwise shows the analysis each row.
+func (r *records) Feed(ctx context.Context, job *round.Job, d update.Draw, total *update.Total) error {
+	p, stage := r.plan, job.Attempt.Stage
+	if err := checkLength("the public state", len(job.Model), workings{p}.ModelSize(stage)); err != nil {
+		return err
+	}
+	switch p.places.Kind(stage) {
+	case step.Training:
+		return r.feeder.gradients(ctx, p.view(job.Model, p.core.Stages[stage].NormAt(job.Release())), d, total)
+	case step.Evaluation:
+		return r.feeder.scores(ctx, p.view(job.Model, 0), d, total)
+	}
+	owner := p.owners[stage]
+	return r.source.(*tableSource).rows(ctx, d, total, func(record analysis.Record, out analysis.Sink) {
+		p.analyses[owner.analysis].Vector(analysis.Release{Stage: owner.stage, Number: job.Release()}, job.Model, record, out)
+	})
+}
+
+// Carry turns a round's sum into dp-brem's upload.
+func (r *records) Carry(job *round.Job, sum []int64) {
+	p, stage := r.plan.core, job.Attempt.Stage
+	rounds, global := p.Stages[stage], wire.DecodeFloats(job.Model)[len(sum):]
+	r.momentum.advance(r.plan.rule.Momentum, job.Release(), sum, p.OnGrid(p.ExpectedBatch(stage, int64(p.Records[r.client]))))
+	r.momentum.encode(sum, global, rounds.Falling(rounds.Cap, job.Release()), p.Noise.Precision)
+}
+
+// view is what is public in a release that runs the model.
 type view struct {
 	weights []float32
 	scaling *inputs.Scaling
 	outputs int
 	clip    float64
 	scores  *scores.Layout
+}
+
+func (d *design) view(public []byte, clip float64) view {
+	broadcast := wire.DecodeFloats(public)
+	return view{broadcast[:d.parameters()], d.declared.With(broadcast[d.scalingOffset():]), d.network.Outputs(), clip, d.scores}
 }
 
 // feeder is a client's records, whoever holds them.
@@ -49,10 +103,12 @@ func (v view) weigh(gradient []float32, label float32) {
 // binner returns a function that counts a record's score in the part. Outputs of
 // the wrong length are not counted, which the total then refuses.
 func (v view) binner(part *update.Part) func(outputs []float32, label float32, counts bool) {
-	bins := v.scores.Binner(v.scaling)
+	target := wire.EncodeFloats((&inputs.Scaling{Target: v.scaling.Target}).Append(nil))
 	return func(outputs []float32, label float32, counts bool) {
 		if len(outputs) == v.outputs {
-			part.AddBins(bins(outputs, label), counts)
+			part.Add(func(out *update.Sink) {
+				v.scores.Vector(analysis.Release{}, target, analysis.Record{Inputs: outputs, Label: label}, out)
+			}, counts)
 		}
 	}
 }

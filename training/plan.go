@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"sync"
 
+	"github.com/coinfold/coinfold/internal/hidden"
+	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/noise"
@@ -20,16 +22,11 @@ import (
 // A method that takes no [Step] is about training.
 type Plan struct {
 	hash [sha256.Size]byte
-	design
-	*accounts
-	origin  study.Origin
-	rule    Training
-	start   start
-	balance bool // the statistics set the class weights
-	backend string
-	noise   noise.Spec // but for its scale
-	steps   [step.Kinds]stepPlan
-	engines map[model.EngineKind]*enginePool
+	*design
+	planWorkings
+	core   *mechanism.Plan
+	brem   *unamplified // nil for any rule but dp-brem
+	origin study.Origin
 }
 
 type planKey struct {
@@ -68,26 +65,14 @@ func (t *Task) Plan() (*Plan, error) {
 }
 
 func newPlan(t *Task, hash [sha256.Size]byte) (p *Plan, err error) {
-	p = &Plan{hash: hash, rule: t.Training, start: t.start(), balance: t.Model.BalanceClasses, backend: t.Noise.Backend}
+	p = &Plan{hash: hash}
 	if p.design, err = t.design(); err != nil {
 		return nil, err
 	}
-	if p.accounts, err = t.accountWithinBudget(p.design); err != nil {
+	if p.core, p.brem, err = t.planWithinBudget(p.design); err != nil {
 		return nil, err
 	}
-	p.noise, p.origin = t.noiseSpec(p.settings.Lambda), p.describeOrigin(t)
-	for _, kind := range step.Order {
-		if p.settings.Steps[kind].Releases == 0 {
-			continue
-		}
-		if p.steps[kind], err = p.planStep(t, kind); err != nil {
-			return nil, err
-		}
-	}
-	p.engines = map[model.EngineKind]*enginePool{}
-	for _, kind := range []model.EngineKind{model.Tuned, model.Gorgonia} {
-		p.engines[kind] = newEnginePool(func() (model.Engine, error) { return p.network.NewEngine(kind) })
-	}
+	p.planWorkings, p.origin = hidden.Hide(workings{p}), p.describeOrigin(t)
 	return p, nil
 }
 
@@ -95,17 +80,17 @@ func newPlan(t *Task, hash [sha256.Size]byte) (p *Plan, err error) {
 func (p *Plan) Network() *model.Network { return p.network }
 
 // Parameters is the length of the weights, and of a round's upload, noise and release.
-func (p *Plan) Parameters() int { return p.settings.Steps[step.Training].Length }
+func (p *Plan) Parameters() int { return p.parameters() }
 
 // BroadcastLength is the length of [Server.BroadcastFor], in every step.
 func (p *Plan) BroadcastLength() int { return p.scalingOffset() + p.declared.Length() }
 
 // scalingOffset is where the scaling starts in a broadcast.
-func (p *Plan) scalingOffset() int {
-	if p.rule.Algorithm == DPBREM {
-		return 2 * p.Parameters()
+func (d *design) scalingOffset() int {
+	if d.rule.Algorithm == DPBREM {
+		return 2 * d.parameters()
 	}
-	return p.Parameters()
+	return d.parameters()
 }
 
 var errNoModel = errors.New("the task has statistics and no training, so it has no model")
@@ -137,7 +122,7 @@ func (p *Plan) Sampler(release int) (noise.Sampler, error) {
 	if _, err := p.StepSampler(step.Training, release); err != nil {
 		return nil, err
 	}
-	return noise.New(p.backend, p.NoiseSpec(release))
+	return noise.New(p.core.Backend, p.NoiseSpec(release))
 }
 
 // WireBits is the width, at most 64, of a signed integer that holds any round's release.
@@ -152,7 +137,7 @@ func (p *Plan) BatchBound(client int) int {
 	if p.network == nil {
 		return 0
 	}
-	return p.steps[step.Training].format.Release(0, client).Work
+	return p.core.Work(p.places[step.Training], client)
 }
 
 func checkLength(thing string, have, want int) error {

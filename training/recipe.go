@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/task"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/privacy"
@@ -87,11 +88,11 @@ func (r Recipe) Task() (*Task, error) {
 			return nil, err
 		}
 		_, err := t.Plan()
-		refusal, coarser := errors.AsType[tooPrecise](err)
+		refusal, coarser := errors.AsType[mechanism.TooPrecise](err)
 		if !coarser {
 			return t, err
 		}
-		t.Noise.Precision = refusal.fits
+		t.Noise.Precision = refusal.Fits
 	}
 }
 
@@ -105,7 +106,7 @@ func deltaFor(records int64) float64 {
 func (r Recipe) choose(t *Task, records, whole float64) {
 	kept := records * (1 - t.Evaluation.Holdout)
 	if !r.StatisticsOnly {
-		t.Statistics.Share = defaultStatisticsShare
+		t.Statistics.Share = defaultShare
 	}
 	// The noise in a count should be small beside a bin's share of the records.
 	countNoise := whole * math.Sqrt(float64(len(r.Data.Columns)+1)/t.Statistics.Share)

@@ -4,65 +4,26 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
 	"github.com/coinfold/coinfold/internal/inputs"
+	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/study"
-	"github.com/coinfold/coinfold/training/internal/statistics"
 )
-
-// findings is what a result needs beside the weights.
-type findings struct {
-	scaling []float32
-	// The one release of the statistics and that of the evaluation, in grid steps.
-	sums     [step.Kinds][]int64
-	released [step.Kinds]bool
-}
-
-func (p *Plan) noFindings() findings {
-	f := findings{scaling: p.declared.Append(nil)}
-	for _, kind := range []Step{step.Statistics, step.Evaluation} {
-		f.sums[kind] = make([]int64, p.Shape(kind).Length)
-	}
-	return f
-}
-
-func (f *findings) fields() []any {
-	fields := []any{f.scaling}
-	for kind, sum := range f.sums {
-		if len(sum) > 0 {
-			fields = append(fields, &f.released[kind], sum)
-		}
-	}
-	return fields
-}
-
-// counts returns a histogram in records, and the deviation of its noise.
-func (p *Plan) counts(f findings, kind Step) (noisy []float64, noise float64) {
-	for _, value := range f.sums[kind] {
-		noisy = append(noisy, math.Ldexp(float64(value), -p.settings.Precision))
-	}
-	return noisy, p.steps[kind].samplers.deviation()
-}
-
-func (p *Plan) estimate(f findings) *statistics.Estimate {
-	return p.histograms.Estimate(p.counts(f, step.Statistics))
-}
 
 // Final returns all that a party needs for [Plan.Result], at any point of a run:
 // the weights to publish, in little-endian float32, and whatever else the task yields.
 func (s *Server) Final() []byte {
-	final, _ := appendFields(nil, append([]any{s.published()}, s.findings.fields()...)) // all have a fixed size
-	return final
+	f, parts := s.fit(), slices.Clone(s.states)
+	parts[step.Training] = wire.EncodeFloats(slices.Concat(f.published(), f.scaling))
+	return slices.Concat(parts...)
 }
 
 // FinalLength is the length of [Server.Final].
 func (p *Plan) FinalLength() int {
-	f := p.noFindings()
-	return 4*p.Parameters() + stateSize(f.fields())
+	return floatSize(p.Parameters()+p.declared.Length()) + p.othersSize()
 }
 
 // Result reads what [Server.Final] returned. Equal bytes give equal results on every CPU.
@@ -70,19 +31,21 @@ func (p *Plan) Result(final []byte) (*study.Result, error) {
 	if len(final) != p.FinalLength() {
 		return nil, fmt.Errorf("the final model has %d bytes, and the task needs %d", len(final), p.FinalLength())
 	}
-	weights, f := make([]float32, p.Parameters()), p.noFindings()
-	if err := decodeFields(final, append([]any{weights}, f.fields()...)); err != nil {
-		return nil, err
+	end := len(final) - p.othersSize()
+	model, states := wire.DecodeFloats(final[:end]), p.splitStates(final[end:])
+	states[step.Training] = descent{p.design}.startFrom(model[:p.Parameters()], p.declared.With(model[p.Parameters():]))
+	noise := make([][]float64, len(states))
+	for stage, owner := range p.owners {
+		noise[owner.analysis] = append(noise[owner.analysis], p.core.Deviation(stage, 0))
 	}
-	r, err := p.describe(weights, p.declared.With(f.scaling))
+	r, err := p.emptyResult()
+	for index := 0; index < len(states) && err == nil; index++ {
+		if noise[index] != nil {
+			err = p.analyses[index].Result(states[index], noise[index], r)
+		}
+	}
 	if err != nil {
 		return nil, err
-	}
-	if f.released[step.Statistics] {
-		r.Statistics = p.estimate(f).Summaries()
-	}
-	if f.released[step.Evaluation] {
-		r.Holdout = p.scores.Metrics(p.counts(f, step.Evaluation))
 	}
 	return r, nil
 }
@@ -108,33 +71,38 @@ func (p *Plan) Describe(weights []float32) (*study.Result, error) {
 	return p.describe(slices.Clone(weights), p.declared)
 }
 
-func (p *Plan) describe(weights []float32, scaling *inputs.Scaling) (*study.Result, error) {
+func (p *Plan) emptyResult() (*study.Result, error) {
 	data, err := cloneSchema(p.data)
-	if err != nil {
-		return nil, err
-	}
 	r := &study.Result{Version: study.Version, Task: p.origin, Data: data}
 	if r.Task.Epsilon != nil {
 		r.Task.Epsilon = new(*r.Task.Epsilon)
 	}
-	if p.network == nil {
-		return r, nil
+	return r, err
+}
+
+func (p *Plan) describe(weights []float32, scaling *inputs.Scaling) (*study.Result, error) {
+	r, err := p.emptyResult()
+	if p.network != nil {
+		p.describeModel(r, weights, scaling)
 	}
-	r.Network, r.Weights = new(p.network.Spec()), weights
+	return r, err
+}
+
+func (d *design) describeModel(r *study.Result, weights []float32, scaling *inputs.Scaling) {
+	r.Network, r.Weights = new(d.network.Spec()), weights
 	named := func(name string, s inputs.Scale) study.Scale {
 		return study.Scale{Name: name, Low: float64(s.Low), High: float64(s.High), Centre: float64(s.Centre), Spread: float64(s.Spread)}
 	}
-	names := data.InputNames()
+	names := d.data.InputNames()
 	for i, scale := range scaling.Inputs {
 		r.Inputs = append(r.Inputs, named(names[i], scale))
 	}
 	if scaling.Target != nil {
-		r.Target = new(named(data.Label, *scaling.Target))
+		r.Target = new(named(d.data.Label, *scaling.Target))
 	}
 	for _, weight := range scaling.ClassWeights {
 		r.ClassWeights = append(r.ClassWeights, float64(weight))
 	}
-	return r, nil
 }
 
 // describeOrigin gives the budget rather than the ε spent, which differs between
@@ -142,7 +110,7 @@ func (p *Plan) describe(weights []float32, scaling *inputs.Scaling) (*study.Resu
 func (p *Plan) describeOrigin(t *Task) study.Origin {
 	origin := study.Origin{Name: t.Name, Hash: hex.EncodeToString(p.hash[:]), Delta: t.Privacy.Delta, FrozenSHA256: strings.ToLower(t.Model.FrozenSHA256)}
 	if p.Insecure() == "" {
-		origin.Epsilon, origin.Assumption = new(t.Privacy.Epsilon), p.assumption
+		origin.Epsilon, origin.Assumption = new(t.Privacy.Epsilon), p.assumption()
 	}
 	return origin
 }

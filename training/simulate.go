@@ -9,8 +9,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/prg"
 	"github.com/coinfold/coinfold/internal/prg/seeded"
+	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/mpc"
@@ -54,7 +56,7 @@ func (p *Plan) Simulate(ctx context.Context, s Simulation) ([]float32, error) {
 	return result.Weights, nil
 }
 
-// SimulateStudy runs every step of the task on all cores. It uses the learners,
+// SimulateStudy runs every stage of the task on all cores. It uses the learners,
 // the server and the noise circuit of a real run, and leaves out the shares, the
 // proofs, the network and the padding of batches.
 func (p *Plan) SimulateStudy(ctx context.Context, s Simulation) (*study.Result, error) {
@@ -70,16 +72,16 @@ func (p *Plan) SimulateStudy(ctx context.Context, s Simulation) (*study.Result, 
 	for i := range everyone {
 		everyone[i] = i
 	}
-	for _, kind := range step.Order {
-		for release := range p.Shape(kind).Releases {
-			sum, err := sim.release(ctx, kind, release, server.BroadcastFor(kind))
+	for stage, st := range p.core.Stages {
+		for release := range st.Releases {
+			sum, err := sim.release(ctx, newJob(stage, release, server.public(stage)))
 			if err != nil {
 				return nil, err
 			}
-			if err := server.ApplyStep(kind, release, sum, everyone); err != nil {
+			if err := server.apply(stage, release, sum, everyone); err != nil {
 				return nil, err
 			}
-			if s.OnRound != nil && kind == step.Training {
+			if s.OnRound != nil && stage == p.places[step.Training] {
 				if err := s.OnRound(Round{release + 1, sum, server.Weights()}); err != nil {
 					return nil, err
 				}
@@ -98,14 +100,14 @@ func (p *Plan) SimulateStudy(ctx context.Context, s Simulation) (*study.Result, 
 // so the order in which they run does not matter.
 type simulator struct {
 	plan     *Plan
-	learners []*Learner
+	learners []*mechanism.Simulated
 	batches  []*prg.Stream
 	parties  []*mpc.Party
 }
 
 func (p *Plan) newSimulator(ctx context.Context, s Simulation) (*simulator, error) {
-	if len(s.Data) != len(p.settings.Records) {
-		return nil, fmt.Errorf("the simulation has data for %d clients, and the task lists %d", len(s.Data), len(p.settings.Records))
+	if len(s.Data) != len(p.core.Records) {
+		return nil, fmt.Errorf("the simulation has data for %d clients, and the task lists %d", len(s.Data), len(p.core.Records))
 	}
 	sim := &simulator{plan: p}
 	for client, set := range s.Data {
@@ -113,11 +115,12 @@ func (p *Plan) newSimulator(ctx context.Context, s Simulation) (*simulator, erro
 		if err != nil {
 			return nil, fmt.Errorf("client %d: %w", client, err)
 		}
-		learner, err := p.NewLearner(client, source)
+		records, err := p.newRecords(client, source)
 		if err != nil {
 			return nil, err
 		}
-		if _, err := learner.holdOut(ctx, nil, seeded.Stream(s.Seed, fmt.Sprint("simulated holdout of client ", client))); err != nil {
+		learner, err := p.core.Simulate(ctx, client, records, seeded.Stream(s.Seed, fmt.Sprint("simulated holdout of client ", client)))
+		if err != nil {
 			return nil, err
 		}
 		sim.learners = append(sim.learners, learner)
@@ -131,12 +134,12 @@ func (p *Plan) newSimulator(ctx context.Context, s Simulation) (*simulator, erro
 }
 
 // release returns the sum of every client's update and the noise.
-func (sim *simulator) release(ctx context.Context, kind Step, release int, broadcast []float32) ([]int64, error) {
-	length := sim.plan.Shape(kind).Length
+func (sim *simulator) release(ctx context.Context, job *round.Job) ([]int64, error) {
+	length := sim.plan.core.Stages[job.Attempt.Stage].Length
 	sum, samples := make([]int64, length), make([]uint64, length)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
-	sampler, err := sim.plan.StepSampler(kind, release)
+	sampler, err := sim.plan.core.Sampler(job.Attempt.Stage, job.Release())
 	if err != nil {
 		return nil, err
 	}
@@ -147,7 +150,7 @@ func (sim *simulator) release(ctx context.Context, kind Step, release int, broad
 	var mu sync.Mutex
 	for i, learner := range sim.learners {
 		group.Go(func() error {
-			update, err := learner.compute(ctx, kind, release, broadcast, sim.batches[i], false)
+			update, err := learner.Sum(ctx, job, sim.batches[i])
 			mu.Lock()
 			defer mu.Unlock()
 			addTo(sum, update)

@@ -14,7 +14,10 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/prg/seeded"
+	"github.com/coinfold/coinfold/internal/protocol/wire"
+	"github.com/coinfold/coinfold/internal/update"
 	"github.com/coinfold/coinfold/internal/update/proof"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/model"
@@ -28,7 +31,10 @@ func bounded(t *Task) { t.Protocol.BoundUpdates = true }
 // started is client 0's learner, with the same secret in every call.
 func started(plan *Plan, source Source) *Learner {
 	learner := must(plan.NewLearner(0, source))
-	must(learner.holdOut(context.Background(), nil, seeded.Stream(1, "secret")))
+	if plan.core.Holdout > 0 {
+		split := must(update.NewSplit(seeded.Stream(1, "secret"), nil, plan.core.Holdout, must(learner.own.Digests(context.Background()))))
+		must(learner.HoldOut(context.Background(), split.State))
+	}
 	return learner
 }
 
@@ -64,9 +70,10 @@ func TestInvariant2ARecordMovesOneSideByAtMostItsNormUnderAnyWeights(t *testing.
 			with := uploads(plan, must(plan.NewSource(set, "")), broadcast)
 			without := uploads(plan, must(plan.NewSource(set.Subset([]int{3, 2, 1}), "")), broadcast)
 			var moved [step.Kinds]float64
-			for kind, st := range plan.settings.Steps {
+			for stage, st := range plan.core.Stages {
+				kind := plan.places.Kind(stage)
 				if moved[kind] = distance(with[kind], without[kind]); moved[kind] > st.Norm*unit {
-					t.Fatalf("%v moved by %v, past %v", Step(kind), moved[kind]/unit, st.Norm)
+					t.Fatalf("%v moved by %v, past %v", kind, moved[kind]/unit, st.Norm)
 				}
 			}
 			if heldOut := moved[step.Evaluation] > 0; heldOut == (moved[step.Statistics] > 0) || heldOut && moved[step.Training] > 0 {
@@ -162,7 +169,8 @@ func TestInvariant9CalibrationSharesTheBudgetAmongTheSteps(t *testing.T) {
 		succeed(t, task.Calibrate())
 		plan := must(task.Plan())
 		learning, evaluation := *plan.Spent(10).Epsilon, *plan.SpentOn(Counts{step.Evaluation: 1}).Epsilon
-		if shifts := plan.account.Shifts; min(learning, evaluation) < 0.998 || *plan.SpentInFull().Epsilon > 1 || !near(shifts[step.Statistics], shifts[step.Evaluation]/2, 2e-3) {
+		shifts := []float64{plan.core.Shift(mechanism.Kept, wire.Counts{1}), plan.core.Shift(mechanism.HeldOut, plan.core.Full())}
+		if min(learning, evaluation) < 0.998 || *plan.SpentInFull().Epsilon > 1 || !near(shifts[0], shifts[1]/2, 2e-3) {
 			t.Errorf("%s: ε = %v and %v, shifts %v", name, learning, evaluation, shifts)
 		}
 		task.Evaluation.NoiseMultiplier *= 0.99

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/inputs"
 	"github.com/coinfold/coinfold/internal/update"
-	"github.com/coinfold/coinfold/training/internal/statistics"
 )
 
 // tableSource feeds from records that this process holds.
@@ -57,14 +57,14 @@ func (s *tableSource) digests(ctx context.Context) ([][sha256.Size]byte, error) 
 	return digests, ctx.Err()
 }
 
-func (s *tableSource) statistics(ctx context.Context, layout *statistics.Layout, d update.Draw, total *update.Total) error {
-	features, bins := make([]float32, s.set.Features()), make([]int, len(layout.Blocks()))
+func (s *tableSource) rows(ctx context.Context, d update.Draw, total *update.Total, vector func(analysis.Record, analysis.Sink)) error {
+	row := analysis.Record{Inputs: make([]float32, s.set.Features())}
+	fill := func(out *update.Sink) { vector(row, out) }
 	return total.Fill(func(part *update.Part) error {
 		for i := 0; i < d.Len() && ctx.Err() == nil; i++ {
 			record, counts := d.At(i)
-			label := s.set.Record(record, features)
-			layout.Bins(bins, features, label)
-			part.AddBins(bins, counts)
+			row.Label = s.set.Record(record, row.Inputs)
+			part.Add(fill, counts)
 		}
 		return ctx.Err()
 	})

@@ -33,6 +33,7 @@ type Task struct {
 	Privacy     Privacy        `toml:"privacy"`
 	Statistics  Statistics     `toml:"statistics,omitempty" comment:"Private histograms, which set the normalisation."`
 	Evaluation  Holdout        `toml:"evaluation,omitempty" comment:"Private scores on records that each client holds out."`
+	Analyses    []Analysis     `toml:"analyses,omitempty" comment:"Further releases, of kinds that every party's program has registered."`
 	Noise       Noise          `toml:"noise"`
 	Protocol    Protocol       `toml:"protocol"`
 	Model       Model          `toml:"model"`
@@ -71,7 +72,7 @@ const (
 	Cosine Schedule = "cosine"
 )
 
-// Training is the update rule and its settings. A task with statistics may
+// Training is the update rule and its settings. A task with another stage may
 // leave it and the model empty, and then trains nothing.
 type Training struct {
 	Algorithm Algorithm `toml:"algorithm" comment:"dp-sgd or dp-brem."`
@@ -124,6 +125,17 @@ type Holdout struct {
 	NoiseMultiplier float64 `toml:"noise_multiplier,omitempty"`
 	// Bins is the number of bins of a score, which is even; 0 means 32.
 	Bins int `toml:"bins,omitempty"`
+}
+
+// Analysis is a further analysis of the task's records. Package analysis says how
+// a program adds a kind.
+type Analysis struct {
+	Kind string `toml:"kind"`
+	// Columns are passed on to it.
+	Columns []string `toml:"columns,omitempty"`
+	// Share is as for [Statistics].
+	Share           float64 `toml:"share,omitempty"`
+	NoiseMultiplier float64 `toml:"noise_multiplier,omitempty"`
 }
 
 // Privacy is the budget and the noise that must fit it.

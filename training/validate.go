@@ -73,7 +73,7 @@ func (t *Task) hasStatistics() bool {
 }
 
 func (t *Task) hasTraining() bool {
-	return !t.hasStatistics() || t.Training != Training{} && t.Training != Training{Algorithm: DPSGD}
+	return !t.hasStatistics() && len(t.Analyses) == 0 || t.Training != Training{} && t.Training != Training{Algorithm: DPSGD}
 }
 
 func (t *Task) hasEvaluation() bool { return t.Evaluation.Holdout != 0 }

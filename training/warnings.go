@@ -1,10 +1,12 @@
 package training
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strings"
 
+	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/update/step"
 )
 
@@ -23,7 +25,7 @@ func (t *Task) Warnings() (warnings []string) {
 	if p.network != nil && t.Model.Weights == "" && !t.hasStatistics() {
 		switch spec := p.network.Spec(); {
 		case len(t.Data.Columns) > 0:
-			warn("there is no normalisation but the declared ranges, and a column that fills little of its range will teach the model nothing; add [statistics] with share = %v", defaultStatisticsShare)
+			warn("there is no normalisation but the declared ranges, and a column that fills little of its range will teach the model nothing; add [statistics] with share = %v", defaultShare)
 		case len(spec.Layers) > 0 && isIdentity(spec.Normalise):
 			warn("there is no normalisation, and features far from a mean of 0 and a deviation of 1 can leave the model at chance; declare data.columns and add [statistics], or set model.normalise from public figures")
 		}
@@ -35,60 +37,50 @@ func (t *Task) Warnings() (warnings []string) {
 		warn("privacy.delta is %v, a large δ: it would allow %.3g of the %d declared records to be published outright; set it to %v or less", delta, delta*float64(records), records, deltaFor(records))
 	}
 	const weak = 10
-	if t.Privacy.Epsilon > weak && p.guaranteed {
+	if t.Privacy.Epsilon > weak && p.core.Guaranteed {
 		warn("privacy.epsilon is %v, which promises little; values from 1 to 8 are usual", t.Privacy.Epsilon)
 	}
-	for _, kind := range step.Order {
-		if p.swamped(kind, records) {
-			warn("in %v the noise will swamp the %d declared records; %s", kind, records, [step.Kinds]string{
+	for stage, st := range p.core.Stages {
+		if p.swamped(stage, records) {
+			warn("in %s the noise will swamp the %d declared records; %s", st.Name, records, cmp.Or(map[Step]string{
 				step.Statistics: "raise epsilon or statistics.share, declare fewer columns, or add records",
 				step.Training:   "raise epsilon, use a smaller model, or add records",
 				step.Evaluation: "raise epsilon or evaluation.holdout, or add records",
-			}[kind])
+			}[p.places.Kind(stage)], "raise epsilon or its share, or add records"))
 		}
 	}
 	return warnings
 }
 
-// swamped compares a step's noise with the most that the records could add up to.
-func (p *Plan) swamped(kind Step, records int64) bool {
-	st := p.settings.Steps[kind]
-	if st.Releases == 0 {
-		return false
-	}
-	noise, batch := p.steps[kind].samplers.deviation(), st.ExpectedBatch(records)
-	if st.Divisor > 0 {
-		noise *= st.Divisor
-	}
-	switch kind {
-	case step.Statistics: // against one of about eight bins
-		return noise > batch/8
-	case step.Evaluation: // against the total of a block
+// swamped compares a stage's noise with the most that the records could add up to.
+func (p *Plan) swamped(stage int, records int64) bool {
+	st := p.core.Stages[stage]
+	noise, batch := p.core.Deviation(stage, 0)*cmp.Or(st.Divisor, 1), p.core.ExpectedBatch(stage, records)
+	switch {
+	case stage == p.places[step.Evaluation]: // against the total of a block
 		return noise*math.Sqrt(float64(st.Blocks[0])) > batch/5
+	case st.Blocks != nil: // against one of about eight bins
+		return noise > batch/8
 	}
 	// Over the whole run, against a mean gradient of a fifth of the clip.
 	return noise*math.Sqrt(float64(st.Length)/float64(st.Releases)) > batch*st.Norm/5
 }
 
-// DescribeNoise returns a line for each step, on its releases and their noise.
+// DescribeNoise returns a line for each stage, on its releases and their noise.
 func (p *Plan) DescribeNoise() string {
 	var lines []string
-	for _, kind := range step.Order {
-		shape, s := p.Shape(kind), p.steps[kind].samplers
-		if shape.Releases == 0 {
-			continue
+	for stage, st := range p.core.Stages {
+		line := fmt.Sprintf("%s: %d rounds of %d values", st.Name, st.Releases, st.Length)
+		if st.Releases == 1 && st.Blocks != nil {
+			line = fmt.Sprintf("%s: one release of %d counts", st.Name, st.Length)
 		}
-		line := fmt.Sprintf("%v: one release of %d counts", kind, shape.Length)
-		if kind == step.Training {
-			line = fmt.Sprintf("%v: %d rounds of %d values", kind, shape.Releases, shape.Length)
-		}
-		if p.backend == backendNone {
+		if p.core.Backend == mechanism.NoNoise {
 			lines = append(lines, line+", no noise")
 			continue
 		}
-		line += fmt.Sprintf(", %s noise by %s, multiplier %v, σ = %.4g", p.noise.Distribution, p.backend, s.step.Multiplier, s.deviation())
-		if s.extra > 0 {
-			line += fmt.Sprintf(" (%.3g%% more variance than ε needs)", 100*s.extra)
+		line += fmt.Sprintf(", %s noise by %s, multiplier %v, σ = %.4g", p.core.Noise.Distribution, p.core.Backend, st.Multiplier, p.core.Deviation(stage, 0))
+		if extra := p.core.ExtraVariance(stage); extra > 0 {
+			line += fmt.Sprintf(" (%.3g%% more variance than ε needs)", 100*extra)
 		}
 		lines = append(lines, line)
 	}

@@ -42,7 +42,8 @@ func (c *exportCommand) Run(out *cli.Output) error {
 		return err
 	}
 	status, _ := aggregator.ReadStatus(c.State) // for the name, which the report can do without
-	return publish(result, task, status.Name, c.Out+".html", out)
+	_, err = publish(result, task, status.Name, c.Out+".html", out)
+	return err
 }
 
 // checkOut keeps a slip of the hand from replacing what the run depends on.

@@ -11,7 +11,7 @@ import (
 type finishCommand struct{ serverFlags }
 
 func (finishCommand) Help() string {
-	return `One aggregator's operator runs it, whether that server is running or not. It cannot be undone. An evaluation that the task has still gets one attempt. ` +
+	return `One aggregator's operator runs it, whether that server is running or not. It cannot be undone. An evaluation that the task has still takes place, and waits for absent parties unless you run this a second time. ` +
 		`If you stop because of results that you have seen, the guarantee is the task's whole budget, not the epsilon spent so far.
 
 Example:
@@ -29,7 +29,8 @@ func (c *finishCommand) Run(ctx context.Context, out *cli.Output) error {
 		return c.explain(err)
 	}
 	if !result.Finished {
-		fmt.Fprintln(out.Stderr, "Training is over, but the evaluation needs the other parties. Start them and this server as usual, or run this command again to go without it.")
+		fmt.Fprintln(out.Stderr, "Training is over, but the evaluation needs every aggregator and min_clients of the clients, and waits for them. "+
+			"Start them and this server as usual, or amend the task to go on without a site. Running this command again gives the evaluation up for good.")
 	}
 	return c.publish(result, member, out)
 }

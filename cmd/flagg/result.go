@@ -20,9 +20,10 @@ type served struct {
 }
 
 // publish writes the report of the aggregator with that name, and prints its result.
-func publish(result aggregator.Result, task *training.Task, name, reportPath string, out *cli.Output) error {
+func publish(result aggregator.Result, task *training.Task, name, reportPath string, out *cli.Output) (party.Outputs, error) {
 	outputs := party.NewOutputs(result.Study, result.ModelPath, result.ModelSHA256)
+	outputs.Lost, outputs.Skipped = result.Lost, result.Skipped
 	outputs.WriteReport(reportPath, task, result.Study, report.Run{Party: name, Rounds: result.Rounds, Spent: result.Spent, Finished: result.Finished}, out)
 	rows := []string{"rounds", fmt.Sprint(result.Rounds), "epsilon", result.Spent.String()}
-	return out.Result(served{result.Rounds, result.ReleasesCharged, result.Spent, result.Finished, outputs}, cli.Table(append(rows, outputs.Rows()...)...))
+	return outputs, out.Result(served{result.Rounds, result.ReleasesCharged, result.Spent, result.Finished, outputs}, cli.Table(append(rows, outputs.Rows()...)...))
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"path/filepath"
 	"time"
@@ -34,7 +35,8 @@ func (f serverFlags) join(out *cli.Output) (party.Member, aggregator.Config, err
 }
 
 func (f serverFlags) publish(result aggregator.Result, member party.Member, out *cli.Output) error {
-	return publish(result, member.Task, member.Name, filepath.Join(f.State, report.File), out)
+	outputs, err := publish(result, member.Task, member.Name, filepath.Join(f.State, report.File), out)
+	return cmp.Or(err, outputs.Loss())
 }
 
 type serveCommand struct {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,9 +20,10 @@ type runCommand struct {
 	party.Flags
 	dataFlags
 	stateFlags
-	MaxEpsilon *float64         `placeholder:"E" help:"Refuse this task if its budget would take the total over all tasks past E."`
-	Engine     model.EngineKind `default:"tuned" enum:"tuned,gorgonia" placeholder:"NAME" help:"What computes gradients without --exec: tuned (default) or gorgonia."`
-	MinHold    time.Duration    `placeholder:"TIME" help:"Upload no sooner than this after a round begins, to hide what is left of the batch's timing."`
+	MaxEpsilon        *float64         `placeholder:"E" help:"Refuse this task if its budget would take the total over all tasks past E."`
+	Engine            model.EngineKind `default:"tuned" enum:"tuned,gorgonia" placeholder:"NAME" help:"What computes gradients without --exec: tuned (default) or gorgonia."`
+	AcceptChangedData bool             `help:"Go on although many held-out records are missing or edited since this client began. They are then never evaluated."`
+	MinHold           time.Duration    `placeholder:"TIME" help:"Upload no sooner than this after a round begins, to hide what is left of the batch's timing."`
 }
 
 func (runCommand) Help() string {
@@ -66,7 +68,7 @@ func (c *runCommand) configure(member party.Member) (client.Config, error) {
 	total, lasting := c.totalDir(c.Key)
 	config := client.Config{
 		Task: member.Task, Key: member.Key, StateDir: c.stateDir(c.Key), TotalDir: total,
-		AllowInsecure: c.AllowInsecure, MinHold: c.MinHold, Logger: member.Logger,
+		AllowInsecure: c.AllowInsecure, AcceptChangedData: c.AcceptChangedData, MinHold: c.MinHold, Logger: member.Logger,
 	}
 	if member.Task.Protocol.Trust == training.HonestMajority && c.MinHold == 0 {
 		member.Logger.Warn("an aggregator that cheats can pick weights on which some records take longer, and time the uploads; pass --min-hold, above the time that an update takes")
@@ -95,15 +97,19 @@ func train(ctx context.Context, name string, config client.Config, source traini
 	result, err := client.Run(ctx, config)
 	if errors.Is(err, client.ErrOverTotal) {
 		return cli.Usagef("%w; ask for a task with a smaller budget, or raise --max-epsilon", err)
+	} else if errors.Is(err, client.ErrChangedData) {
+		return cli.Usagef("%w, or pass --accept-changed-data to go on without those records", err)
 	} else if err != nil {
 		return party.Explain(err)
 	}
 	outputs := party.NewOutputs(result.Study, result.ModelPath, result.ModelSHA256)
+	outputs.Lost, outputs.Skipped = result.Lost, result.Skipped
 	outputs.WriteReport(filepath.Join(config.StateDir, report.File), config.Task, result.Study,
 		report.Run{Party: name, Rounds: result.Rounds, Spent: result.Spent, Finished: true}, out)
 	rows := []string{
 		"rounds", fmt.Sprint(result.Rounds), "uploads", fmt.Sprint(result.Uploads),
 		"epsilon", result.Spent.String(), "total epsilon", result.Total.String(),
 	}
-	return out.Result(trained{result.Rounds, result.Uploads, result.Spent, result.Total, outputs}, cli.Table(append(rows, outputs.Rows()...)...))
+	err = out.Result(trained{result.Rounds, result.Uploads, result.Spent, result.Total, outputs}, cli.Table(append(rows, outputs.Rows()...)...))
+	return cmp.Or(err, outputs.Loss())
 }

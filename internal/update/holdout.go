@@ -11,14 +11,15 @@ import (
 	"github.com/coinfold/coinfold/internal/prg"
 )
 
-// A Side is the records that a step may draw from.
+// A Side is the records that a stage may draw from.
 type Side struct {
 	records []int // nil stands for 0 to length-1
 	length  int
+	all     int // the client's records, on any side
 }
 
 // All is the side of a client that holds no records out.
-func All(records int) Side { return Side{length: records} }
+func All(records int) Side { return Side{length: records, all: records} }
 
 // Len is the number of records, which is secret.
 func (s Side) Len() int { return s.length }
@@ -44,10 +45,12 @@ type tag [tagSize]byte
 
 // Split is a client's records on the two sides of the holdout.
 type Split struct {
-	// Training is for statistics and training, and HeldOut for evaluation.
 	Training, HeldOut Side
 	// State must be on disk before the client's next upload.
 	State []byte
+	// Gone counts the records that were held out, and are now missing or changed.
+	// Unused counts the new ones that are on neither side.
+	Gone, Unused int
 }
 
 // NewSplit sends each record to a side by a keyed hash of its digest, so that
@@ -64,7 +67,7 @@ func NewSplit(random *prg.Stream, stored []byte, fraction float64, digests [][sh
 	} else if err := readSplit(stored, secret, present); err != nil {
 		return Split{}, err
 	}
-	var split Split
+	split := Split{Training: Side{all: len(digests)}, HeldOut: Side{all: len(digests)}}
 	var kept []tag
 	mac, below, keyed := hmac.New(sha256.New, secret), threshold(fraction), make([]byte, 0, sha256.Size)
 	for record := range digests {
@@ -78,7 +81,12 @@ func NewSplit(random *prg.Stream, stored []byte, fraction float64, digests [][sh
 			present[name]--
 			split.HeldOut.add(record)
 			kept = append(kept, name)
+		default:
+			split.Unused++
 		}
+	}
+	for _, count := range present {
+		split.Gone += max(count, 0)
 	}
 	split.State = writeSplit(secret, kept)
 	return split, nil

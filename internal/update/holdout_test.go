@@ -70,9 +70,16 @@ func TestInvariant4OnlyRecordsThatWereThereAtEveryStartAreEvaluated(t *testing.T
 	}
 }
 
+func TestInvariant3AnEmptySideIsWorkedOnLikeAnyOther(t *testing.T) {
+	split, err := NewSplit(seeded.Stream(1, "secret"), nil, 0, make([][sha256.Size]byte, 3))
+	if d := draw(seeded.Stream(1, "padding"), split.HeldOut, 1, 64); err != nil || len(d.Batch) != 0 || len(d.Padding) != 64 || slices.Max(d.Padding) != 2 {
+		t.Errorf("got %+v and %v", d, err)
+	}
+}
+
 func TestInvariant3PaddingComesFromItsOwnSide(t *testing.T) {
 	drawn := map[int]bool{}
-	for _, record := range draw(seeded.Stream(1, "padding"), Side{[]int{5, 9}, 2}, 0.1, 64).Padding {
+	for _, record := range draw(seeded.Stream(1, "padding"), Side{[]int{5, 9}, 2, 20}, 0.1, 64).Padding {
 		drawn[record] = true
 	}
 	if !maps.Equal(drawn, map[int]bool{5: true, 9: true}) {

@@ -52,6 +52,9 @@ func draw(random *prg.Stream, side Side, rate float64, work int) (d Draw) {
 			d.Batch = append(d.Batch, side.at(i))
 		}
 	}
+	if side.Len() == 0 { // it is worked on like any other
+		side = All(side.all)
+	}
 	if side.Len() > 0 {
 		d.Padding = make([]int, max(work-len(d.Batch), 0))
 	}

@@ -2,7 +2,7 @@
 // side of the holdout it is on, whether it is sampled, the bound on its vector,
 // the sum, and the bounds on that sum.
 //
-// What computes a record's gradient or its bins is outside, and is trusted only
+// What computes a record's vector is outside, and is trusted only
 // to look at one record at a time. Whatever values it gives, adding or removing
 // a record moves [Release.Sum] by at most the release's norm.
 package update
@@ -56,6 +56,13 @@ func (r Release) Sum(random *prg.Stream, side Side, feed Feed) ([]int64, error) 
 	return resized(total.values, r.Length), nil
 }
 
+// Vector returns what [Part.Add] adds to a sum for one record.
+func (r Release) Vector(fill func(*Sink)) []int64 {
+	p := Part{release: &r, sums: [2][]int64{1: make([]int64, r.Length)}}
+	p.Add(fill, true)
+	return p.sums[1]
+}
+
 // Bound clamps each coordinate, and then projects the vector onto the ball.
 // Neither can move two vectors further apart, but for the rounding of [project].
 func (r Release) Bound(vector []int64) {
@@ -85,6 +92,7 @@ type Part struct {
 	sums   [2][]int64
 	visits [2]int
 	block  *clip.Block // made by the first factored gradient
+	sink   *Sink       // made by the first call of Add
 	err    error
 }
 
@@ -148,14 +156,54 @@ func (p *Part) fits(gradient []float32) bool {
 	return len(gradient) == p.release.Length
 }
 
-// AddBins counts one record in bins[i] of each block i. A bin outside its block
-// counts as the nearest one inside.
-func (p *Part) AddBins(bins []int, counts bool) {
+// A Sink takes one record's vector, and starts at zero.
+type Sink struct {
+	values []float32
+	bins   []int
+	counts []int64
+}
+
+// Values returns the vector to fill in. It is empty for a histogram.
+func (s *Sink) Values() []float32 { return s.values }
+
+// Count puts the record in one bin of a histogram's block, in place of any other.
+// A bin outside its block counts as the nearest one inside.
+func (s *Sink) Count(block, bin int) { s.bins[block], s.counts[block] = bin, 1 }
+
+func (s *Sink) clear() {
+	clear(s.values)
+	clear(s.counts)
+}
+
+// Add bounds and adds the vector that fill gives for one record. If fill panics
+// that is zero, since a failure would show that the record is there.
+func (p *Part) Add(fill func(*Sink), counts bool) {
+	blocks := p.release.Blocks
+	if p.sink == nil {
+		if p.sink = (&Sink{bins: make([]int, len(blocks)), counts: make([]int64, len(blocks))}); len(blocks) == 0 {
+			p.sink.values = make([]float32, p.release.Length)
+		}
+	}
+	p.sink.fill(fill)
+	if len(blocks) == 0 {
+		p.AddGradient(p.sink.values, counts)
+		return
+	}
 	sum := p.visit(counts)
-	for i, size := range p.release.Blocks {
-		sum[min(max(bins[i], 0), size-1)] += 1 << p.release.Precision
+	for i, size := range blocks {
+		sum[min(max(p.sink.bins[i], 0), size-1)] += p.sink.counts[i] << p.release.Precision
 		sum = sum[size:]
 	}
+}
+
+func (s *Sink) fill(fill func(*Sink)) {
+	defer func() {
+		if recover() != nil {
+			s.clear()
+		}
+	}()
+	s.clear()
+	fill(s)
 }
 
 func resized(buffer []int64, length int) []int64 {

@@ -52,7 +52,13 @@ func TestInvariant2ARecordIsInOneBinOfEachBlock(t *testing.T) {
 	r := Release{Length: 9, Precision: 3, Rate: 1, Norm: 2, Blocks: []int{2, 1, 6}}
 	rapid.Check(t, func(t *rapid.T) {
 		bins := rapid.SliceOfN(rapid.IntRange(-3, 12), 3, 5).Draw(t, "bins")
-		rest := sum(t, r, 1, func(part *Part, _ int, counts bool) { part.AddBins(bins, counts) })
+		rest := sum(t, r, 1, func(part *Part, _ int, counts bool) {
+			part.Add(func(out *Sink) {
+				for i, bin := range bins {
+					out.Count(i%len(r.Blocks), bin)
+				}
+			}, counts)
+		})
 		for _, size := range r.Blocks {
 			if block := slices.Sorted(slices.Values(rest[:size])); !slices.Equal(block, append(make([]int64, size-1), 8)) {
 				t.Fatalf("a block holds %v", rest[:size])
@@ -62,12 +68,36 @@ func TestInvariant2ARecordIsInOneBinOfEachBlock(t *testing.T) {
 	})
 }
 
+func TestInvariant2ARecordsVectorStartsAtZeroAndAPanicLeavesItSo(t *testing.T) {
+	for _, r := range []Release{{Length: 2, Precision: 4, Rate: 1, Norm: 2}, {Length: 2, Precision: 4, Rate: 1, Norm: 2, Blocks: []int{1, 1}}} {
+		got, err := r.Sum(prg.New(), All(3), func(_ Draw, total *Total) error {
+			return total.Fill(func(part *Part) error {
+				for record, places := range [][]int{{0, 1}, {0, 1, 2}, {1}} { // the second is out of range
+					part.Add(func(out *Sink) {
+						for _, place := range places {
+							if r.Blocks == nil {
+								out.Values()[place]++
+							} else {
+								out.Count(place, record)
+							}
+						}
+					}, true)
+				}
+				return nil
+			})
+		})
+		if !slices.Equal(got, []int64{16, 32}) || err != nil {
+			t.Errorf("blocks %v: got %v and %v", r.Blocks, got, err)
+		}
+	}
+}
+
 func TestInvariant3PaddingIsWorkedOnAndDiscarded(t *testing.T) {
 	for records, wantWork := range map[int]int{0: 0, 3: 10, 10: 10, 25: 25} {
 		work := 0
 		got := sum(t, Release{Length: 1, Rate: 1, Norm: 1, Blocks: []int{1}, Work: 10}, records, func(part *Part, _ int, counts bool) {
 			work++
-			part.AddBins([]int{0}, counts)
+			part.Add(func(out *Sink) { out.Count(0, 0) }, counts)
 		})
 		if got[0] != int64(records) || work != wantWork {
 			t.Errorf("%d records: %d counted and %d worked on, want %d worked on", records, got[0], work, wantWork)

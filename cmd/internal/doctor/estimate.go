@@ -93,17 +93,14 @@ func estimate(ctx context.Context, place *setup.Setup, seen observations, mbits 
 	}
 	streams := float64(noise.InFlight(len(place.Task.Aggregators)))
 	var once noiseCost
-	for _, kind := range step.Order {
-		releases := float64(place.Plan.Shape(kind).Releases)
-		if releases == 0 {
-			continue
-		}
-		vector, first, err := rehearseNoise(ctx, place, kind)
+	for stage, shape := range place.Params.Stages {
+		releases := float64(shape.Releases)
+		vector, first, err := rehearseNoise(ctx, place, stage)
 		if err != nil {
 			return nil, err
 		}
 		once = first
-		one := f.release(kind, vector)
+		one := f.release(stage, vector)
 		run = tally{run.seconds + releases*one.seconds, run.fromClients + releases*one.fromClients,
 			run.toClients + releases*one.toClients, run.between + releases*one.between}
 	}
@@ -136,12 +133,12 @@ func (f *forecast) timeUpdates(ctx context.Context) {
 	}
 }
 
-func (f *forecast) release(kind step.Kind, vector noiseCost) tally {
-	sizes, links, pairs := f.place.Sizes, f.aggregators*f.clients, f.aggregators*(f.aggregators-1)
-	answer, proving := f.proofCost(kind)
-	upload, model := framing*float64(sizes.Upload[kind]), framing*float64(sizes.Model)
+func (f *forecast) release(stage int, vector noiseCost) tally {
+	sizes, links, pairs := f.place.Sizes.Stages[stage], f.aggregators*f.clients, f.aggregators*(f.aggregators-1)
+	answer, proving := f.proofCost(stage)
+	upload, model := framing*float64(sizes.Upload), framing*float64(sizes.Model)
 	// What one aggregator sends another: its list, its answers about that one's clients, and its share.
-	share := framing*(float64(sizes.Share[kind])+float64(answer)*f.clients/f.aggregators) + rollBytes*f.clients + (2+f.checks())*messageBytes
+	share := framing*(float64(sizes.Share)+float64(answer)*f.clients/f.aggregators) + rollBytes*f.clients + (2+f.checks())*messageBytes
 	one := tally{
 		fromClients: f.clients*upload + links*messageBytes,
 		toClients:   f.clients*model + links*messageBytes,
@@ -164,13 +161,13 @@ func (f *forecast) release(kind step.Kind, vector noiseCost) tally {
 }
 
 // proofCost is that of one upload's proof, and nothing if updates are not bounded.
-func (f *forecast) proofCost(kind step.Kind) (answerBytes int, seconds float64) {
+func (f *forecast) proofCost(stage int) (answerBytes int, seconds float64) {
 	const coordinateSeconds = 25e-9 // for each aggregator, with its part of the proving
 	params := f.place.Params
 	if params.Proofs == nil {
 		return 0, 0
 	}
-	return params.Proofs.Schemes[kind].AnswerSize(), f.aggregators * float64(params.Steps[kind].Length) * coordinateSeconds
+	return params.Proofs.Schemes[stage].AnswerSize(), f.aggregators * float64(params.Stages[stage].Length) * coordinateSeconds
 }
 
 // checks counts the further messages from one aggregator to another, between its list and its share.

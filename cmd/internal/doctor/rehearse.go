@@ -81,11 +81,11 @@ type noiseCost struct {
 	seconds, bytes, exchanges float64
 }
 
-// rehearseNoise returns what one vector of a step costs, and what a set of streams costs once.
-func rehearseNoise(ctx context.Context, place *setup.Setup, kind step.Kind) (vector, once noiseCost, err error) {
+// rehearseNoise returns what one vector of a stage costs, and what a set of streams costs once.
+func rehearseNoise(ctx context.Context, place *setup.Setup, stage int) (vector, once noiseCost, err error) {
 	const samplesForAPair, fewestSamples = 1 << 15, 512
-	count, length := len(place.Task.Aggregators), place.Plan.Shape(kind).Length
-	sampler, err := place.Plan.StepSampler(kind, 0)
+	count, length := len(place.Task.Aggregators), place.Params.Stages[stage].Length
+	sampler, err := place.Mechanism.Sampler(stage, 0)
 	if err != nil {
 		return vector, once, err
 	}

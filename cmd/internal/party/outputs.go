@@ -2,6 +2,8 @@ package party
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/coinfold/coinfold/cmd/internal/figure"
 	"github.com/coinfold/coinfold/cmd/internal/report"
@@ -14,6 +16,9 @@ import (
 type Outputs struct {
 	Statistics  *study.Statistics `json:"statistics,omitempty"`
 	Holdout     *study.Metrics    `json:"holdout,omitempty"`
+	Tables      []study.Table     `json:"tables,omitempty"`
+	Lost        []string          `json:"lost,omitempty"`
+	Skipped     []string          `json:"skipped,omitempty"`
 	Report      string            `json:"report,omitempty"`
 	Model       string            `json:"model"`
 	ModelSHA256 string            `json:"model_sha256"`
@@ -21,12 +26,12 @@ type Outputs struct {
 
 // NewOutputs describes the model file at path.
 func NewOutputs(result *study.Result, path, hash string) Outputs {
-	return Outputs{Statistics: result.Statistics, Holdout: result.Holdout, Model: path, ModelSHA256: hash}
+	return Outputs{Statistics: result.Statistics, Holdout: result.Holdout, Tables: result.Tables, Model: path, ModelSHA256: hash}
 }
 
 // WriteReport only warns if it fails, since the model file holds all that the report shows.
 func (o *Outputs) WriteReport(path string, task *training.Task, result *study.Result, run report.Run, out *cli.Output) {
-	run.ModelSHA256 = o.ModelSHA256
+	run.ModelSHA256, run.Missing = o.ModelSHA256, slices.Concat(o.Lost, o.Skipped)
 	if err := report.Write(path, task, result, run); err != nil {
 		fmt.Fprintf(out.Stderr, "The model is saved, but its report is not: %v\n", err)
 		return
@@ -42,10 +47,29 @@ func (o Outputs) Rows() (rows []string) {
 	if o.Holdout != nil {
 		rows = append(rows, holdoutRows(o.Holdout)...)
 	}
+	for _, table := range o.Tables {
+		rows = append(rows, "table", table.Title)
+	}
+	if o.Lost != nil {
+		rows = append(rows, "LOST", strings.Join(o.Lost, ", "))
+	}
+	if o.Skipped != nil {
+		rows = append(rows, "NOT RUN", strings.Join(o.Skipped, ", "))
+	}
 	if o.Report != "" {
 		rows = append(rows, "report", o.Report)
 	}
 	return append(rows, "model", o.Model, "model sha256", o.ModelSHA256)
+}
+
+// Loss is the error of a party whose run has lost a stage. Like a wrong setting,
+// it is one that a restart cannot mend.
+func (o Outputs) Loss() error {
+	if o.Lost == nil {
+		return nil
+	}
+	return cli.Usagef("the task is over, but a fault has lost its %s for good; the rest is saved in %s. Only a new task, which spends its own budget, can make up for it",
+		strings.Join(o.Lost, " and its "), o.Model)
 }
 
 // holdoutRows puts each score beside its baseline, since a useless model can have a high accuracy.

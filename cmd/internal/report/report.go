@@ -36,6 +36,8 @@ type Run struct {
 	Rounds   int
 	Spent    training.Spent
 	Finished bool
+	// Missing names the stages that released nothing.
+	Missing []string
 	// Trial says that one process played every party.
 	Trial bool
 	// ModelSHA256, if set, ties the report to a model file.
@@ -73,7 +75,7 @@ func render(task *training.Task, result *study.Result, run Run) ([]byte, error) 
 	}
 	v := view{
 		Run: run, Style: template.CSS(figure.Style + style), Task: task, Result: result, //nolint:gosec // both style sheets are embedded
-		Purpose: purpose(result), Notices: notices(task, result, run), Facts: facts(task, result),
+		Purpose: purpose(result), Notices: notices(task, plan, result, run), Facts: facts(task, result),
 		Columns: columns(result.Statistics), Effects: newEffects(result), Privacy: newPrivacy(task, plan, result.Task, run),
 	}
 	for _, site := range task.Clients {

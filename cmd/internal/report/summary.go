@@ -2,12 +2,14 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/coinfold/coinfold/cmd/internal/figure"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/display"
+	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/study"
 	"github.com/coinfold/coinfold/training"
@@ -51,7 +53,7 @@ func purpose(r *study.Result) string {
 }
 
 // notices are what a reader must know before any figure.
-func notices(task *training.Task, r *study.Result, run Run) (all []string) {
+func notices(task *training.Task, plan *training.Plan, r *study.Result, run Run) (all []string) {
 	add := func(when bool, text string) {
 		if when {
 			all = append(all, text)
@@ -81,11 +83,32 @@ func notices(task *training.Task, r *study.Result, run Run) (all []string) {
 	}
 	add(run.Finished && task.Evaluation.Holdout > 0 && r.Holdout == nil,
 		"The test of the model was lost to a fault, or the study ended without it. It is not taken twice, since that would weaken privacy.")
+	for _, stage := range run.Missing {
+		add(!slices.ContainsFunc(step.Order[:], func(kind step.Kind) bool { return kind.String() == stage }),
+			figure.Quote(stage)+" was lost to a fault, or the study ended without it. It is not taken twice, since that would weaken privacy.")
+	}
+	add(testedTooFew(task, plan, r), "The test counted far fewer records than were to be kept for it. A site was absent from it, or its data changed during the study, "+
+		"so the test may not stand for every site.")
 	add(r.Statistics != nil && r.Statistics.Records < fewRecords*r.Statistics.Noise,
 		"There were too few records for the amount of noise. Most of what follows is noise.")
 	add(len(r.ClassWeights) > 0 && slices.Min(r.ClassWeights) != slices.Max(r.ClassWeights),
 		"Some classes were given more weight in training. The model overstates their risk, so its risks are not true rates.")
 	return all
+}
+
+// testedTooFew compares the test's count with what the statistics' count implies.
+func testedTooFew(task *training.Task, plan *training.Plan, r *study.Result) bool {
+	if r.Statistics == nil || r.Holdout == nil {
+		return false
+	}
+	noise := func(kind training.Step) float64 { // in a count of all records, at most
+		return plan.StepNoise(kind, 0).Scale * math.Sqrt(float64(plan.Shape(kind).Length))
+	}
+	share := task.Evaluation.Holdout
+	odds := share / (1 - share)
+	expected := odds * r.Statistics.Records
+	doubt := math.Hypot(math.Sqrt(expected/(1-share)), math.Hypot(noise(training.EvaluationStep), odds*r.Statistics.Noise*math.Sqrt(float64(len(r.Statistics.Label.Bins)))))
+	return expected-r.Holdout.Records > max(4*doubt, expected/10)
 }
 
 func facts(task *training.Task, r *study.Result) (all []fact) {
@@ -112,7 +135,11 @@ func facts(task *training.Task, r *study.Result) (all []fact) {
 		all = append(all, fact{"Starting point", "An existing model. The privacy guarantee does not cover what that model had already learned."})
 	}
 	if share := task.Evaluation.Holdout; share > 0 {
-		all = append(all, fact{"Kept for testing", "About " + figure.Number(100*share) + "% of each site’s records, chosen at random and used for nothing else."})
+		text := "The plan was about " + figure.Number(100*share) + "% of each site’s records, chosen at random and used for nothing else."
+		if r.Holdout != nil {
+			text += " The test counted about " + figure.Count(r.Holdout.Records) + " in all."
+		}
+		all = append(all, fact{"Kept for testing", text})
 	}
 	return all
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/aggregator"
-	"github.com/coinfold/coinfold/internal/update/step"
+	"github.com/coinfold/coinfold/internal/hidden"
 )
 
 var activities = map[aggregator.Phase]string{
@@ -29,10 +29,8 @@ type stepView struct {
 
 // steps lists those that the task has.
 func (w *Watcher) steps(status aggregator.Status) (steps []stepView) {
-	for _, kind := range step.Order {
-		if w.plan.Shape(kind).Releases > 0 {
-			steps = append(steps, stepView{kind.String(), kind.String() == status.Step})
-		}
+	for _, stage := range hidden.Of(w.plan).Mechanism().Stages {
+		steps = append(steps, stepView{stage.Name, stage.Name == status.Step})
 	}
 	return steps
 }

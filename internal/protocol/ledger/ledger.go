@@ -21,14 +21,13 @@ import (
 const File = "ledger.db"
 
 const (
-	version     = 2
+	version     = 3
 	maxManifest = 1 << 24
 )
 
-// A Migrator is a pointer to a record that can read those of earlier versions.
-type Migrator interface {
-	Migrate(version int, record []byte, blobs Blobs) error
-}
+// A Migration reads a record of an earlier version, and may change its blobs. It
+// is nil for a record that is the same in every version.
+type Migration[R any] func(version int, record []byte, blobs Blobs) (R, error)
 
 // Each value has a bucket to itself, because bbolt rewrites a whole leaf when
 // any key in it changes.
@@ -82,11 +81,11 @@ type Ledger[R any] struct {
 
 // Open locks the ledger in dir, which it creates if need be. The snapshot is nil
 // if nothing was ever saved.
-func Open[R any](dir string, owner Owner) (*Ledger[R], *Snapshot[R], error) {
+func Open[R any](dir string, owner Owner, migrate Migration[R]) (*Ledger[R], *Snapshot[R], error) {
 	if err := create(dir); err != nil {
 		return nil, nil, fmt.Errorf("state folder %s: %w", dir, explainWrite(err))
 	}
-	l, snapshot, err := Take[R](dir, owner.Role)
+	l, snapshot, err := Take(dir, owner.Role, migrate)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -100,12 +99,12 @@ func Open[R any](dir string, owner Owner) (*Ledger[R], *Snapshot[R], error) {
 }
 
 // Take locks a ledger that exists, whatever its task and key.
-func Take[R any](dir, role string) (*Ledger[R], *Snapshot[R], error) {
+func Take[R any](dir, role string, migrate Migration[R]) (*Ledger[R], *Snapshot[R], error) {
 	db, err := open(filepath.Join(dir, File), false)
 	if err != nil {
 		return nil, nil, Explain(dir, role, err)
 	}
-	snapshot, err := load[R](db, role)
+	snapshot, err := load(db, role, migrate)
 	if err != nil {
 		return nil, nil, errors.Join(Explain(dir, role, err), db.Close())
 	}
@@ -121,12 +120,12 @@ func (l *Ledger[R]) HandOver(owner Owner) { l.owner = owner }
 
 // Read returns the snapshot of a ledger that no process has open, or nil if
 // nothing was ever saved. It changes nothing.
-func Read[R any](dir, role string) (*Snapshot[R], error) {
+func Read[R any](dir, role string, migrate Migration[R]) (*Snapshot[R], error) {
 	db, err := open(filepath.Join(dir, File), true)
 	if err != nil {
 		return nil, Explain(dir, role, err)
 	}
-	snapshot, err := load[R](db, role)
+	snapshot, err := load(db, role, migrate)
 	if err = errors.Join(err, db.Close()); err != nil {
 		return nil, Explain(dir, role, err)
 	}
@@ -201,12 +200,12 @@ func get(tx *bolt.Tx, name []byte) []byte {
 	return nil
 }
 
-func load[R any](db *bolt.DB, role string) (snapshot *Snapshot[R], err error) {
+func load[R any](db *bolt.DB, role string, migrate Migration[R]) (snapshot *Snapshot[R], err error) {
 	const newFile = 1 // the transaction that bbolt starts a file with
 	err = guard(func() error {
 		return db.View(func(tx *bolt.Tx) (err error) {
 			if tx.ID() > newFile {
-				snapshot, err = readSnapshot[R](tx, role)
+				snapshot, err = readSnapshot(tx, role, migrate)
 			}
 			return err
 		})
@@ -214,7 +213,7 @@ func load[R any](db *bolt.DB, role string) (snapshot *Snapshot[R], err error) {
 	return snapshot, err
 }
 
-func readSnapshot[R any](tx *bolt.Tx, role string) (*Snapshot[R], error) {
+func readSnapshot[R any](tx *bolt.Tx, role string, migrate Migration[R]) (*Snapshot[R], error) {
 	stored := get(tx, manifestBucket)
 	end := len(stored) - crc32.Size
 	if end < 0 || end > maxManifest || crc32.Checksum(stored[:end], castagnoli) != binary.LittleEndian.Uint32(stored[end:]) {
@@ -240,8 +239,8 @@ func readSnapshot[R any](tx *bolt.Tx, role string) (*Snapshot[R], error) {
 			snapshot.Blobs[name] = bytes.Clone(blob)
 		}
 	}
-	if migrator, ok := any(&snapshot.Record).(Migrator); ok && m.Version < version {
-		err = migrator.Migrate(m.Version, m.Record, snapshot.Blobs)
+	if migrate != nil && m.Version < version {
+		snapshot.Record, err = migrate(m.Version, m.Record, snapshot.Blobs)
 	} else {
 		err = json.Unmarshal(m.Record, &snapshot.Record)
 	}

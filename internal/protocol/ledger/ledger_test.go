@@ -32,7 +32,7 @@ func blobAfter(save int) []byte { return bytes.Repeat([]byte{byte(save)}, 6000) 
 // written returns a folder whose ledger counted up to saves.
 func written(t *testing.T) string {
 	dir := filepath.Join(t.TempDir(), "new", "state")
-	book, snapshot, err := Open[int](dir, owner)
+	book, snapshot, err := Open[int](dir, owner, nil)
 	must(t, err)
 	if snapshot != nil {
 		t.Fatal("a new ledger is not empty")
@@ -52,7 +52,7 @@ func isLatest(s *Snapshot[int]) bool {
 
 func TestTheLastSaveIsReadBackAndIsPrivate(t *testing.T) {
 	dir := written(t)
-	snapshot, err := Read[int](dir, owner.Role)
+	snapshot, err := Read[int](dir, owner.Role, nil)
 	must(t, err)
 	if !isLatest(snapshot) {
 		t.Errorf("got %+v", snapshot.Record)
@@ -68,10 +68,10 @@ func TestTheLastSaveIsReadBackAndIsPrivate(t *testing.T) {
 
 func TestAnOpenLedgerIsLocked(t *testing.T) {
 	dir := written(t)
-	book, _, err := Open[int](dir, owner)
+	book, _, err := Open[int](dir, owner, nil)
 	must(t, err)
-	_, _, writing := Open[int](dir, owner)
-	_, reading := Read[int](dir, owner.Role)
+	_, _, writing := Open[int](dir, owner, nil)
+	_, reading := Read[int](dir, owner.Role, nil)
 	if !errors.Is(writing, ErrLocked) || !errors.Is(reading, ErrLocked) {
 		t.Errorf("got %v and %v", writing, reading)
 	}
@@ -85,7 +85,7 @@ func TestALedgerServesOnlyItsOwner(t *testing.T) {
 		`another party, "north"`:    {Role: owner.Role, Key: "other", Task: owner.Task},
 		`the aggregator "north"`:    {Role: "client", Key: owner.Key, Task: owner.Task},
 	} {
-		if _, _, err := Open[int](dir, other); !errors.Is(err, ErrForeign) || !strings.Contains(err.Error(), want) {
+		if _, _, err := Open[int](dir, other, nil); !errors.Is(err, ErrForeign) || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -93,7 +93,7 @@ func TestALedgerServesOnlyItsOwner(t *testing.T) {
 
 func TestReadingCreatesNothing(t *testing.T) {
 	dir := t.TempDir()
-	_, err := Read[int](dir, owner.Role)
+	_, err := Read[int](dir, owner.Role, nil)
 	if entries, _ := os.ReadDir(dir); !errors.Is(err, fs.ErrNotExist) || len(entries) > 0 {
 		t.Errorf("got %v, and the folder holds %v", err, entries)
 	}
@@ -103,12 +103,12 @@ func TestAnotherVersionIsRefused(t *testing.T) {
 	dir := written(t)
 	db, err := bolt.Open(filepath.Join(dir, File), 0o600, nil)
 	must(t, err)
-	text := []byte(`{"Version":3,"Blobs":[]}`)
+	text := []byte(`{"Version":4,"Blobs":[]}`)
 	must(t, db.Update(func(tx *bolt.Tx) error {
 		return put(tx, manifestBucket, binary.LittleEndian.AppendUint32(text, crc32.Checksum(text, castagnoli)))
 	}))
 	must(t, db.Close())
-	if _, _, err := Open[int](dir, owner); err == nil || !strings.Contains(err.Error(), "version 3") {
+	if _, _, err := Open[int](dir, owner, nil); err == nil || !strings.Contains(err.Error(), "version 4") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -117,14 +117,14 @@ func TestEachRoleGetsItsOwnAdviceForDamage(t *testing.T) {
 	dir := written(t)
 	must(t, os.Truncate(filepath.Join(dir, File), 0))
 	for role, want := range map[string]string{AggregatorRole: "other parties remember", ClientRole: "count of uploads", TotalRole: "earlier tasks"} {
-		if _, _, err := Open[int](dir, Owner{Role: role}); !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), want) {
+		if _, _, err := Open[int](dir, Owner{Role: role}, nil); !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", role, err)
 		}
 	}
 }
 
 func TestInvariant4ALedgerIsSetToSync(t *testing.T) {
-	book, _, err := Open[int](t.TempDir(), owner)
+	book, _, err := Open[int](t.TempDir(), owner, nil)
 	must(t, err)
 	must(t, book.Save(1, nil))
 	if book.db.NoSync || book.db.NoGrowSync {
@@ -155,7 +155,7 @@ func TestDamageIsReportedOrHarmless(t *testing.T) {
 	for index, variant := range variants {
 		must(t, os.Remove(path))
 		must(t, os.WriteFile(path, variant, 0o600))
-		book, snapshot, err := Open[int](dir, owner)
+		book, snapshot, err := Open[int](dir, owner, nil)
 		switch {
 		case errors.Is(err, ErrDamaged):
 			reported++

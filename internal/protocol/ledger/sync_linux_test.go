@@ -13,7 +13,7 @@ import (
 // /dev/null takes every write and refuses to sync, so only a save that syncs fails.
 func TestInvariant4ASaveReturnsOnlyOnceItHasSynced(t *testing.T) {
 	dir := t.TempDir()
-	book, _, err := Open[int](dir, owner)
+	book, _, err := Open[int](dir, owner, nil)
 	must(t, err)
 	defer func() { _ = book.Close() }()
 	for save := range saves { // after which the file need not grow

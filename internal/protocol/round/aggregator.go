@@ -4,21 +4,20 @@ import (
 	"crypto/ed25519"
 	"crypto/sha256"
 	"fmt"
+	"time"
 
+	"github.com/coinfold/coinfold/internal/protocol/waiting"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
-// A Rule is the learning that the protocol carries. Its methods are pure.
+// A Rule is the analysis that the protocol carries. Its methods are pure.
 type Rule interface {
-	// Apply returns what a release makes of the checkpoint. It follows so many of its step.
-	Apply(checkpoint []byte, kind step.Kind, earlier int, release []int64, cohort []int) ([]byte, error)
-	// Model returns what clients compute on in a step.
-	Model(checkpoint []byte, kind step.Kind) ([]byte, error)
+	// Apply returns what a release makes of the checkpoint. It follows so many of its stage.
+	Apply(checkpoint []byte, stage, earlier int, release []int64, cohort []int) ([]byte, error)
+	// Model returns what clients compute on in a stage.
+	Model(checkpoint []byte, stage int) ([]byte, error)
 	// Final returns what clients keep.
 	Final(checkpoint []byte) ([]byte, error)
-	// NoiseScale is the scale of the release that follows so many of its step.
-	NoiseScale(kind step.Kind, earlier int) float64
 }
 
 // Config describes one run of one aggregator.
@@ -68,9 +67,8 @@ type Aggregator struct {
 	clients   []member
 	session   session
 	attempt   attempt
-	pace      pace
-	delivered int       // clients that are done
-	leftOut   []Absence // of the last attempt decided
+	room      *waiting.Room
+	delivered int // clients that are done
 }
 
 // peer is what has arrived over the present link to an aggregator.
@@ -89,19 +87,28 @@ func NewAggregator(config Config, state State) (*Aggregator, error) {
 		peers:   make([]peer, config.Aggregators),
 		clients: make([]member, config.Clients),
 	}
+	a.room = waiting.New(config.Clients, config.MinClients, config.Deadline, func(kind waiting.Timer, after time.Duration) {
+		a.effects.Timers = append(a.effects.Timers, Timer{kind, after, a.attempt.id})
+	})
 	a.peers[config.Self] = peer{connected: true, epoch: &wire.Epoch{Boot: config.Boot}}
 	a.setCheckpoint(state.Checkpoint)
 	return a, a.setModel(config.Rule.Final(state.Checkpoint))
 }
 
-// Take returns the effects of the events since the last call.
-func (a *Aggregator) Take() Effects {
+// Flush returns the effects of the events since the last call, once save has put
+// on disk any state that they follow from. After an error nothing more comes out.
+func (a *Aggregator) Flush(save func(State) error) (Effects, error) {
 	effects := a.effects
-	a.effects = Effects{}
-	return effects
+	if effects.err == nil && effects.Save {
+		effects.err = save(a.state)
+	}
+	if a.effects = (Effects{err: effects.err}); effects.err != nil {
+		return Effects{}, effects.err
+	}
+	return effects, nil
 }
 
-// State is what to save. It is valid until the next event.
+// State is valid until the next event.
 func (a *Aggregator) State() State { return a.state }
 
 // PeerUp reports a new link to an aggregator. It replaces any earlier link.
@@ -126,8 +133,8 @@ func (a *Aggregator) Stop() {
 	a.effects.Save = a.effects.Save || len(a.state.Opened) > 0
 }
 
-// Finish closes every step before evaluation, for all aggregators. Evaluation
-// then gets one attempt if evaluate is set. A release that is being agreed or
+// Finish closes every stage before the held-out ones, for all aggregators, and
+// those too unless evaluate is set. A release that is being agreed or
 // revealed may be lost, so a driver waits for [Aggregator.Releasing] to pass.
 func (a *Aggregator) Finish(evaluate bool) {
 	if a.state.Finished {
@@ -135,8 +142,8 @@ func (a *Aggregator) Finish(evaluate bool) {
 	}
 	a.leaveSession()
 	a.state.Ending, a.effects.Save = true, true
-	a.state.Closed = max(a.state.Closed, rank(step.Evaluation))
-	if _, open := a.state.Step(a.config.Params); !open || !evaluate {
+	a.state.Closed = max(a.state.Closed, a.config.beforeHoldout())
+	if _, open := a.state.Stage(a.config.Params); !open || !evaluate {
 		a.finish()
 	}
 	a.newEpoch()
@@ -185,23 +192,18 @@ func (a *Aggregator) FromPeer(index int, message wire.Message) {
 // Expire reports that a timer has run out.
 func (a *Aggregator) Expire(timer Timer) {
 	switch {
-	case timer.Kind == RetryTimer:
+	case timer.Kind == waiting.Retry:
 		if a.session.id == timer.Attempt.Session {
 			a.newEpoch()
 		}
-	case timer.Attempt != a.attempt.id:
-	case timer.Kind == DeadlineTimer:
-		a.attempt.late = true
-	case timer.Kind == GraceTimer:
-		a.endGrace()
-	default:
-		a.attempt.impatient = true
+	case timer.Attempt == a.attempt.id:
+		a.room.Expire(timer.Kind)
 	}
 	a.advance()
 }
 
 func (a *Aggregator) advance() {
-	for a.effects.Err == nil && a.step() {
+	for a.effects.err == nil && a.step() {
 	}
 }
 
@@ -254,7 +256,7 @@ func (a *Aggregator) broadcast(message wire.Message) {
 }
 
 func (a *Aggregator) report(outcome Outcome) {
-	outcome.Rounds, outcome.Charged = a.state.Applied[step.Training], a.state.Charged
+	outcome.Applied, outcome.Charged = a.state.Applied, a.state.Charged
 	a.effects.Outcomes = append(a.effects.Outcomes, outcome)
 }
 

@@ -11,17 +11,12 @@ import (
 
 // attempt is one try at a release. It lives in memory only.
 type attempt struct {
-	id        wire.Attempt
-	roll      wire.Roll
-	uploads   []*wire.Upload // by client
-	uploaded  int
-	answered  int
-	late      bool // the deadline has passed
-	impatient bool
-	graceOver bool
-	blocker   int // the client last found to be awaited
+	id      wire.Attempt
+	roll    wire.Roll
+	uploads []*wire.Upload // by client
 
-	heard     []heard // by aggregator
+	rolls     []wire.Roll // by aggregator, once all lists are in
+	heard     []heard     // by aggregator
 	check     check
 	cohort    []int // until the verdicts, the candidates
 	rejected  []int
@@ -29,9 +24,9 @@ type attempt struct {
 	agreement wire.Hash
 }
 
-// heard is what an aggregator sends between its list and its share. It needs
-// this aggregator's list first, so it is never for a later attempt.
+// heard is what an aggregator sends before its share. The first of each kind stands.
 type heard struct {
+	list     *wire.List
 	answers  *wire.Answers
 	verdicts *wire.Verdicts
 	echo     *wire.Echo
@@ -48,25 +43,26 @@ func keepFirst[M any](slot **M, message *M) {
 // openAttempt needs no message: every aggregator reaches it with the same counts.
 func (a *Aggregator) openAttempt() {
 	a.effects.Save = true
-	kind, open := a.state.Step(a.config.Params)
+	stage, open := a.state.Stage(a.config.Params)
 	if a.session.ending || !open {
 		a.finish()
 		return
 	}
-	if a.effects.Err = a.setModel(a.config.Rule.Model(a.state.Checkpoint, kind)); a.effects.Err != nil {
+	if a.effects.err = a.setModel(a.config.Rule.Model(a.state.Checkpoint, stage)); a.effects.err != nil {
 		return
 	}
-	a.orderNoise(kind)
+	a.orderNoise(stage)
+	followsRelease := a.phase == Revealing && a.attempt.id != wire.Attempt{}
 	a.phase = Collecting
 	a.attempt = attempt{
-		id:      a.state.open(a.session.id, kind),
+		id:      a.state.open(a.session.id, stage),
 		roll:    wire.NewRoll(a.config.Clients),
 		uploads: make([]*wire.Upload, a.config.Clients),
 		heard:   make([]heard, len(a.peers)),
 	}
-	a.effects.Err = a.openCheck()
-	a.startWaiting()
-	a.notifyAll()
+	a.effects.err = a.openCheck()
+	a.room.Open(a.attempt.id.Number, a.config.Stages[stage].Releases, followsRelease, a.state.Ending)
+	a.notifyAll(true)
 }
 
 // endAttempt asks for no save: one comes before any client hears of it.
@@ -81,9 +77,25 @@ func (a *Aggregator) finish() {
 	a.endAttempt()
 	a.phase, a.state.Finished = Finished, true
 	a.session.order, a.session.noise = NoiseOrder{}, nil
-	a.effects.Err = a.setModel(a.config.Rule.Final(a.state.Checkpoint))
+	a.effects.err = a.setModel(a.config.Rule.Final(a.state.Checkpoint))
 	a.broadcast(&wire.Done{})
-	a.notifyAll()
+	a.notifyAll(true)
+}
+
+func (a *Aggregator) closeAttempt() bool {
+	var closed wire.Roll // of a peer that has stopped waiting
+	for index := range a.peers {
+		if list := a.listFrom(index); list != nil {
+			closed = list.Body
+		}
+	}
+	call, over := a.room.Next(closed)
+	if call {
+		a.notifyAll(false)
+	} else if over {
+		a.phase = Drawing
+	}
+	return over
 }
 
 // sendList waits for the noise, so that nobody charges for a release that
@@ -97,20 +109,23 @@ func (a *Aggregator) sendList() bool {
 		Attempt: a.attempt.id,
 		Terms: wire.Terms{
 			Charged: a.state.Charged, Checkpoint: a.checkpointHash,
-			NoiseStep: noise.step, NoiseID: noise.id, NoiseScale: noise.scale,
+			NoiseStage: noise.stage, NoiseID: noise.id, NoiseScale: noise.scale,
 		},
 		Doubts: a.state.Doubts,
 		Seed:   a.challengeSeed(),
 		Body:   a.attempt.roll,
 	}
-	a.session.inbox[a.config.Self].keepList(list)
+	a.attempt.heard[a.config.Self].list = list
 	a.broadcast(list)
 	a.phase = Agreeing
 	return true
 }
 
+// listFrom takes a list from the inbox for good, so that no later one can displace it.
 func (a *Aggregator) listFrom(index int) *wire.List {
-	return a.session.inbox[index].list(a.attempt.id.Number)
+	heard := &a.attempt.heard[index]
+	keepFirst(&heard.list, a.session.inbox[index].list(a.attempt.id.Number))
+	return heard.list
 }
 
 func (a *Aggregator) hasList(index int) bool { return a.listFrom(index) != nil }
@@ -124,11 +139,12 @@ func (a *Aggregator) agree() bool {
 	for index := range a.peers {
 		list := a.listFrom(index)
 		if list.Attempt != own.Attempt || list.Terms != own.Terms {
-			a.refuse(Party{true, index}, "it disagrees on the step, the model, the count of releases or the noise of attempt %d", own.Attempt.Number)
+			a.refuse(Party{true, index}, "it disagrees on the stage, the model, the count of releases or the noise of attempt %d", own.Attempt.Number)
 			a.failSession()
 			return true
 		}
-		a.state.Doubts = max(a.state.Doubts, min(list.Doubts, total(a.config.Budget()))) // more would mean no more
+		a.state.Doubts = max(a.state.Doubts, min(list.Doubts, a.config.Budget().Total())) // more would mean no more
+		a.attempt.rolls = append(a.attempt.rolls, list.Body)
 	}
 	if a.attempt.cohort, a.attempt.spent = a.intersect(); a.config.Proofs != nil {
 		a.challenge()
@@ -140,27 +156,26 @@ func (a *Aggregator) agree() bool {
 
 func (a *Aggregator) decide() {
 	id, cohort := a.attempt.id, a.attempt.cohort
-	a.noteAttendance(cohort)
+	a.room.Decided(cohort, a.attempt.rolls)
 	if a.config.Proofs != nil {
-		a.report(Outcome{Kind: Checked, Attempt: id.Number, Step: id.Step, Rejected: a.attempt.rejected})
+		a.report(Outcome{Kind: Checked, Attempt: id.Number, Stage: id.Stage, Rejected: a.attempt.rejected})
 	}
 	if len(cohort) >= a.config.MinClients {
 		a.charge(cohort, a.attempt.agreement)
 	} else {
-		a.drop(cohort, a.attempt.spent)
+		a.drop(a.attempt.spent)
 	}
 }
 
-// drop gives up an attempt, and its step too if that can never be completed.
-func (a *Aggregator) drop(cohort []int, spent int) {
+// drop gives up an attempt, and its stage too if that can never be completed.
+func (a *Aggregator) drop(spent int) {
 	id := a.attempt.id
-	a.slowDown()
-	a.report(Outcome{Kind: Dropped, Attempt: id.Number, Step: id.Step, Cohort: cohort})
+	a.report(Outcome{Kind: Dropped, Attempt: id.Number, Stage: id.Stage})
 	// A client's word alone ends nothing: the ledgers must account for its count.
-	credible := a.state.Charged[id.Step]+a.state.Doubts >= a.config.Steps[id.Step].Releases
-	if a.state.Ending || credible && a.config.Clients-spent < a.config.MinClients {
-		a.state.Closed = rank(id.Step) + 1
-		a.report(Outcome{Kind: Starved, Step: id.Step})
+	credible := a.state.Charged[id.Stage]+a.state.Doubts >= a.config.Stages[id.Stage].Releases
+	if credible && a.config.Clients-spent < a.config.MinClients {
+		a.state.Closed = id.Stage + 1
+		a.report(Outcome{Kind: Starved, Stage: id.Stage})
 	}
 	a.openAttempt()
 }
@@ -169,22 +184,13 @@ func (a *Aggregator) drop(cohort []int, spent int) {
 // the number who told every aggregator that their budget is spent.
 func (a *Aggregator) intersect() (cohort []int, spent int) {
 	for client := range a.config.Clients {
-		if answer, unanimous := a.answerOf(client); unanimous && answer == wire.Uploaded {
+		if answer, unanimous := a.attempt.roll.Answer(client), wire.Unanimous(a.attempt.rolls, client); unanimous && answer == wire.Uploaded {
 			cohort = append(cohort, client)
 		} else if unanimous && answer == wire.Spent {
 			spent++
 		}
 	}
 	return cohort, spent
-}
-
-// answerOf returns a client's answer here, and whether every list has the same.
-func (a *Aggregator) answerOf(client int) (answer wire.Answer, unanimous bool) {
-	own := a.attempt.roll
-	return own.Answer(client), a.all(func(index int) bool {
-		roll := a.listFrom(index).Body
-		return roll.Answer(client) == own.Answer(client) && roll.ID(client) == own.ID(client)
-	})
 }
 
 // agreement hashes the attempt, the terms and each (client, upload id).
@@ -199,19 +205,19 @@ func agreement(list *wire.List, cohort []int) wire.Hash {
 
 // charge adds the uploads into the noise vector, which uses both up.
 func (a *Aggregator) charge(cohort []int, agreement wire.Hash) {
-	sum, bits := a.session.noise.shares, a.config.Steps[a.attempt.id.Step].WireBits
+	sum, bits := a.session.noise.shares, a.config.Stages[a.attempt.id.Stage].WireBits
 	for _, client := range cohort {
-		if a.effects.Err = a.addShare(sum, client); a.effects.Err != nil {
+		if a.effects.err = a.addShare(sum, client); a.effects.err != nil {
 			return
 		}
 	}
 	a.session.noise, a.attempt.uploads = nil, nil
 	a.attempt.check = check{}
-	charge := Charge{Attempt: a.attempt.id.Number, Step: a.attempt.id.Step, Agreement: agreement, Cohort: cohort}
-	if a.effects.Err = a.state.charge(charge, a.attempt.roll, wire.Pack(sum, bits), a.config.Params); a.effects.Err != nil {
+	charge := Charge{Attempt: a.attempt.id.Number, Stage: a.attempt.id.Stage, Agreement: agreement, Cohort: cohort}
+	if a.effects.err = a.state.charge(charge, a.attempt.roll, wire.Pack(sum, bits), a.config.Params); a.effects.err != nil {
 		return
 	}
-	a.effects.Save, a.phase, a.pace = true, Revealing, pace{}
+	a.effects.Save, a.phase = true, Revealing
 	a.broadcast(a.storedShare())
 }
 
@@ -220,7 +226,7 @@ func (a *Aggregator) addShare(sum []uint64, client int) error {
 	case a.config.Proofs != nil:
 		return a.attempt.check.verifier.AddTo(sum, client)
 	case a.hosts(client):
-		wire.AddPacked(sum, upload.Body, a.config.Steps[a.attempt.id.Step].WireBits)
+		wire.AddPacked(sum, upload.Body, a.config.Stages[a.attempt.id.Stage].WireBits)
 	default:
 		mpc.Seed(upload.Seed).AddTo(sum)
 	}
@@ -230,7 +236,7 @@ func (a *Aggregator) addShare(sum []uint64, client int) error {
 func (a *Aggregator) storedShare() *wire.Share {
 	charge := a.state.Charge
 	return &wire.Share{
-		Attempt:   wire.Attempt{Session: a.session.id, Number: charge.Attempt, Step: charge.Step},
+		Attempt:   wire.Attempt{Session: a.session.id, Number: charge.Attempt, Stage: charge.Stage},
 		Agreement: charge.Agreement,
 		Body:      a.state.Share,
 	}
@@ -247,11 +253,11 @@ func (a *Aggregator) reveal() bool {
 	}
 	charge := *a.state.Charge
 	a.session.inbox[a.config.Self].share = a.storedShare()
-	shape := a.config.Steps[charge.Step]
+	shape := a.config.Stages[charge.Stage]
 	sum := make([]uint64, shape.Length)
 	for index := range a.peers {
 		share := a.session.inbox[index].share
-		if share.Agreement != charge.Agreement || share.Attempt.Step != charge.Step {
+		if share.Agreement != charge.Agreement || share.Attempt.Stage != charge.Stage {
 			a.refuse(Party{true, index}, "its share of attempt %d is for another cohort", charge.Attempt)
 			a.failSession()
 			return true
@@ -260,16 +266,16 @@ func (a *Aggregator) reveal() bool {
 		a.session.inbox[index].share = nil
 	}
 	release := wire.Signed(sum, shape.WireBits)
-	checkpoint, err := a.config.Rule.Apply(a.state.Checkpoint, charge.Step, a.state.Applied[charge.Step], release, charge.Cohort)
+	checkpoint, err := a.config.Rule.Apply(a.state.Checkpoint, charge.Stage, a.state.Applied[charge.Stage], release, charge.Cohort)
 	if err != nil {
-		a.effects.Err = fmt.Errorf("cannot apply the release of attempt %d: %w", charge.Attempt, err)
+		a.effects.err = fmt.Errorf("cannot apply the release of attempt %d: %w", charge.Attempt, err)
 		return false
 	}
 	a.setCheckpoint(checkpoint)
 	charge.Applied = true
 	a.state.Charge = &charge
-	a.state.Applied[charge.Step]++
-	a.report(Outcome{Kind: Released, Attempt: charge.Attempt, Step: charge.Step, Cohort: charge.Cohort, Release: release, Checkpoint: checkpoint})
+	a.state.Applied[charge.Stage]++
+	a.report(Outcome{Kind: Released, Attempt: charge.Attempt, Stage: charge.Stage, Cohort: charge.Cohort, Release: release, Checkpoint: checkpoint})
 	a.openAttempt()
 	return true
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 func TestOnlyForgedUploadsAreRejectedUnderCrashesLossesDelaysAndDuplicates(t *testing.T) {
@@ -97,7 +96,7 @@ func TestInvariant4ARefundNeedsTwoWitnesses(t *testing.T) {
 		honest, client := w.liar.honest(), w.clients[0]
 		w.stepUntil(func() bool { return client.job != nil })
 		snapshots := []round.State{cloneState(honest[0].disk), cloneState(honest[1].disk)}
-		w.stepUntil(func() bool { return w.referee.opened[step.Training] == 1 })
+		w.stepUntil(func() bool { return w.referee.opened[0] == 1 })
 		w.crash(client)
 		for i, n := range honest {
 			w.crash(n)
@@ -114,7 +113,7 @@ func trainedBesideALiar(t *testing.T) *world {
 	w := newWorld(t, 1, task(3, 2, 1, 9))
 	w.params.Liars = 1
 	w.stepUntil(func() bool {
-		return !slices.ContainsFunc(w.aggregators, func(n *node) bool { return n.disk.Applied[step.Training] < 2 })
+		return !slices.ContainsFunc(w.aggregators, func(n *node) bool { return n.disk.Applied[0] < 2 })
 	})
 	return w
 }
@@ -137,13 +136,13 @@ func TestOneAggregatorCannotReplaceTheCheckpointOfTwo(t *testing.T) {
 	w := trainedBesideALiar(t)
 	want := sha256.Sum256(w.aggregators[1].disk.Checkpoint)
 	got := w.claim(func(s *round.State) {
-		s.Charged[step.Training], s.Applied[step.Training], s.Checkpoint, s.Bare = 5, 5, []byte("forged"), true
+		s.Charged[0], s.Applied[0], s.Checkpoint = 5, 5, []byte("forged")
 	})
-	if sha256.Sum256(got.Checkpoint) != want || got.Applied[step.Training] != 2 || got.Bare || got.Charged[step.Training] != 5 {
+	if sha256.Sum256(got.Checkpoint) != want || got.Applied[0] != 2 || got.Charged[0] != 5 {
 		t.Errorf("got %+v", got)
 	}
 	w.crash(w.aggregators[0])
-	w.absent, w.aggregators[0].disk.Bare = nil, false
+	w.absent = nil
 	if w.settle(); bytes.Equal(w.aggregators[0].disk.Checkpoint, []byte("forged")) {
 		t.Error("the odd one out kept its checkpoint")
 	}
@@ -160,9 +159,10 @@ func TestARejectedClientCostsNoMoreThanAnAbsentOne(t *testing.T) {
 	w.clients[1].forges = 1
 	w.runFor(30 * w.params.Deadline)
 	a := w.aggregators[0]
-	if a.disk.Attempt > 40 || a.disk.Charged != (step.Counts{}) || !slices.Equal(a.aggregator.LeftOut(), []round.Absence{{Client: 1, Reason: round.Rejected}}) {
-		t.Errorf("%d attempts and %v charges in 30 deadlines, without %v", a.disk.Attempt, a.disk.Charged, a.aggregator.LeftOut())
+	if a.disk.Attempt > 40 || a.disk.Charged != (wire.Counts{}) {
+		t.Errorf("%d attempts and %v charges in 30 deadlines", a.disk.Attempt, a.disk.Charged)
 	}
+	w.wantLeftOut(1, "check of its size")
 
 	w = newWorld(t, 1, withProofs(task(2, 2, 1, 20)))
 	w.clients[1].forges = 1
@@ -185,14 +185,23 @@ func TestInvariant9AClientStopsAtItsCapOnUploadsThoughAllWereRefunded(t *testing
 		},
 	} {
 		w := newWorld(t, 1, withProofs(task(2, 2, 2, 3)))
-		w.params.Proofs.MaxUploads, w.absent, w.referee.amnesiac = most, w.clients[1:], true
+		w.params.Proofs.MaxUploads, w.clients[1].forges, w.referee.amnesiac = most, 1, true
 		w.stepUntil(func() bool { return w.aggregators[0].disk.Attempt == most-1 })
 		lose(w)
 		w.runFor(3 * most * w.params.Deadline)
-		if uploads := len(w.referee.uploaded); uploads != most {
+		if uploads := countOf(w.referee.uploaded, 0); uploads != most {
 			t.Errorf("%s: %d uploads", name, uploads)
 		}
 	}
+}
+
+func countOf(uploaded map[uploadName]bool, client int) (count int) {
+	for name := range uploaded {
+		if name.client == client {
+			count++
+		}
+	}
+	return count
 }
 
 func TestAnswersToAnotherChallengeBlameNoClient(t *testing.T) {

@@ -12,14 +12,13 @@ import (
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/update/proof"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // Proofs is what a task that bounds its updates adds to [Params].
 type Proofs struct {
-	Schemes [step.Kinds]*proof.Scheme
-	// Bound is the largest norm of a client's upload to the release that follows so many of its step.
-	Bound func(kind step.Kind, earlier, client int) uint64
+	Schemes []*proof.Scheme // by stage
+	// Bound is the largest norm of a client's upload to the release that follows so many of its stage.
+	Bound func(stage, earlier, client int) uint64
 	// MaxUploads is the number of one client's uploads whose shares δ pays for.
 	MaxUploads uint64
 }
@@ -56,7 +55,7 @@ type check struct {
 
 func (a *Aggregator) openCheck() (err error) {
 	if proofs, id := a.config.Proofs, a.attempt.id; proofs != nil {
-		a.attempt.check.verifier, err = proofs.Schemes[id.Step].NewVerifier(a.config.proofID(id), a.config.Self)
+		a.attempt.check.verifier, err = proofs.Schemes[id.Stage].NewVerifier(a.config.proofID(id), a.config.Self)
 	}
 	return err
 }
@@ -66,8 +65,8 @@ func (a *Aggregator) receiveProof(client int, upload *wire.Upload) error {
 	if a.config.Proofs == nil {
 		return nil
 	}
-	kind := a.attempt.id.Step
-	bound := a.config.Proofs.Bound(kind, a.state.Applied[kind], client)
+	stage := a.attempt.id.Stage
+	bound := a.config.Proofs.Bound(stage, a.state.Applied[stage], client)
 	return a.attempt.check.verifier.Receive(client, a.config.Host(client), bound, proof.Upload{Seed: upload.Seed, Body: upload.Body})
 }
 
@@ -79,7 +78,9 @@ func (a *Aggregator) challengeSeed() (seed proof.Seed) {
 	return seed
 }
 
-func (a *Aggregator) answerSize() int { return a.config.Proofs.Schemes[a.attempt.id.Step].AnswerSize() }
+func (a *Aggregator) answerSize() int {
+	return a.config.Proofs.Schemes[a.attempt.id.Stage].AnswerSize()
+}
 
 func (a *Aggregator) challenge() {
 	c, lists := &a.attempt.check, sha256.New()
@@ -90,7 +91,7 @@ func (a *Aggregator) challenge() {
 		lists.Write(body)
 		seeds[index] = a.listFrom(index).Seed
 	}
-	if a.effects.Err = c.verifier.Challenge(seeds); a.effects.Err != nil {
+	if a.effects.err = c.verifier.Challenge(seeds); a.effects.err != nil {
 		return
 	}
 	c.lists, c.hosted = wire.Hash(lists.Sum(nil)), make([][]int, len(a.peers))
@@ -113,7 +114,7 @@ func (a *Aggregator) answering() *Work {
 	failures := make([]error, len(clients))
 	answer := func(i int) { _, failures[i] = c.verifier.AppendAnswer(slots[i][:0], clients[i]) }
 	return &Work{Parts: len(clients), Do: answer, done: func() {
-		a.effects.Err = errors.Join(failures...)
+		a.effects.err = errors.Join(failures...)
 		for host, body := range bodies {
 			answers := &wire.Answers{Attempt: a.attempt.id, Lists: c.lists, Body: body}
 			if a.send(host, answers); host == a.config.Self {

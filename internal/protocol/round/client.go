@@ -5,22 +5,18 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
-// emptyModel is the model of a task with no training, for which no body travels.
+// emptyModel is the model of a stage that needs none, for which no body travels.
 var emptyModel = wire.Hash(sha256.Sum256(nil))
 
 // ClientState is all that a client keeps across a crash. Its byte slices are
 // replaced, never changed in place.
 type ClientState struct {
 	// Counted is the number of uploads that not every aggregator has confirmed dropped.
-	Counted step.Counts
+	Counted wire.Counts
 	// Uploads is the number of all uploads, dropped ones too.
 	Uploads uint64
-	// Excused is the number of rounds that the client is known to have missed,
-	// though version 1 ledgers, which kept no accounts, put them down to it.
-	Excused int
 	// Forgot says that uploads were released which this state did not make.
 	Forgot bool
 	// Last and LastID name the latest upload; Pending says that its fate is unknown.
@@ -29,8 +25,7 @@ type ClientState struct {
 	Pending  bool
 	Receipts []wire.Receipt // by aggregator
 	Finished bool
-	Bare     bool // see [wire.Position]
-	Rounds   int  // of the final model
+	Applied  wire.Counts // the releases in the final model
 
 	Memory []byte `json:"-"` // the update rule's, after the latest upload
 	Model  []byte `json:"-"` // once Finished
@@ -44,36 +39,36 @@ func NewClientState(params Params) ClientState {
 // A Job asks for one update, on a batch drawn for it alone.
 type Job struct {
 	Attempt wire.Attempt
-	Rounds  int
+	Applied wire.Counts // the releases that Model follows from
 	Model   []byte
 	// Blank asks for zeros: the client no longer knows which records were trained on.
 	Blank bool
 }
 
-// Release is the number of the job's release within its step.
-func (j *Job) Release() int {
-	if j.Attempt.Step == step.Training {
-		return j.Rounds
-	}
-	return 0
-}
+// Release is the number of the job's release within its stage.
+func (j *Job) Release() int { return j.Applied[j.Attempt.Stage] }
 
-// A Model is what every aggregator vouched for after so many rounds.
-type Model struct {
-	Rounds  int
-	Weights []byte
+// held is an update that has not left, and is not counted.
+type held struct {
+	job     *Job
+	uploads []*wire.Upload
+	memory  []byte
+	offered bool // over the present links
 }
 
 // ClientEffects is what a [Client] asks of its driver.
 type ClientEffects struct {
-	Save     bool // comes before everything else
-	Send     []Envelope
-	Job      *Job // answer it with Computed, Failed or Abandoned
-	Spent    bool // it declined an attempt because its count is at the budget
-	Capped   bool // or because of [Proofs.MaxUploads]
-	Recalled bool // it learnt of uploads that its state had lost
-	Latest   *Model
-	Refusals []Refusal
+	Save              bool // the state has changed on disk
+	Send              []Envelope
+	Job               *Job // answer it with Computed, Failed or Abandoned
+	Spent             bool // it declined an attempt because its count is at the budget
+	Capped            bool // or because of [Proofs.MaxUploads]
+	Recalled          bool // it learnt of uploads that its state had lost
+	Offered, Uploaded *Job
+	Latest            *Job // what all aggregators now vouch for; it asks for nothing
+	Refusals          []Refusal
+
+	err error
 }
 
 // Client is one client's side of the protocol.
@@ -88,6 +83,7 @@ type Client struct {
 	modelHash wire.Hash
 	refused   []Refusal // since the last upload
 	working   bool
+	held      *held
 	skipped   wire.Attempt
 	announced wire.Attempt // the last whose model was put in Latest
 }
@@ -102,19 +98,27 @@ func NewClient(params Params, state ClientState) *Client {
 	}
 }
 
-// Take returns the effects of the events since the last call.
-func (c *Client) Take() ClientEffects {
+// Flush is [Aggregator.Flush] for a client.
+func (c *Client) Flush(save func(ClientState) error) (ClientEffects, error) {
 	effects := c.effects
-	c.effects = ClientEffects{}
-	return effects
+	if effects.err == nil && effects.Save {
+		effects.err = save(c.state)
+	}
+	if c.effects = (ClientEffects{err: effects.err}); effects.err != nil {
+		return ClientEffects{}, effects.err
+	}
+	return effects, nil
 }
 
-// State is what to save. It is valid until the next event.
+// State is valid until the next event.
 func (c *Client) State() ClientState { return c.state }
 
 // Up reports a new link to an aggregator. started is for [wire.Resume].
 func (c *Client) Up(index int, started uint64) {
 	c.connected[index], c.notices[index], c.skipped = true, nil, wire.Attempt{}
+	if c.held != nil {
+		c.held.offered = false
+	}
 	resume := &wire.Resume{Started: started, Receipt: c.state.Receipts[index]}
 	if c.state.Pending {
 		resume.Pending = c.state.Last
@@ -151,11 +155,11 @@ func (c *Client) Receive(index int, message wire.Message) {
 	header := *notice
 	header.Body = nil
 	c.notices[index] = &header
-	if covers(notice.Receipt.Charged, c.state.Receipts[index].Charged) {
+	if notice.Receipt.Charged.Covers(c.state.Receipts[index].Charged) {
 		c.state.Receipts[index] = notice.Receipt
 	}
 	for other, known := range c.notices {
-		if known != nil && !notice.Finished && known.Attempt == notice.Attempt && (known.Model != notice.Model || known.Rounds != notice.Rounds) {
+		if known != nil && !notice.Finished && known.Attempt == notice.Attempt && (known.Model != notice.Model || known.Applied != notice.Applied) {
 			c.refuse(index, "it vouches for another model than a peer does")
 			c.refuse(other, "it vouches for another model than a peer does")
 			break
@@ -167,20 +171,34 @@ func (c *Client) Receive(index int, message wire.Message) {
 // Computed delivers a job's update as one upload for each aggregator, and the
 // rule's new memory. It reports false, and sends nothing, if the attempt is over.
 func (c *Client) Computed(job *Job, uploads []*wire.Upload, memory []byte) bool {
-	if !c.Wants(job) {
-		c.Abandoned()
-		return false
+	wanted := c.Wants(job)
+	if wanted {
+		c.held = &held{job, uploads, memory, false}
 	}
-	c.working, c.refused = false, nil
-	c.state.Counted[job.Attempt.Step]++
+	c.Abandoned()
+	return wanted
+}
+
+// offer keeps an update at home, and off the count, until an aggregator calls for it.
+func (c *Client) offer() {
+	if slices.ContainsFunc(c.notices, func(n *wire.Notice) bool { return !n.Hold }) {
+		c.upload(c.held)
+	} else if !c.held.offered {
+		c.held.offered, c.effects.Offered = true, c.held.job
+		c.broadcast(&wire.Offer{Attempt: c.held.job.Attempt})
+	}
+}
+
+func (c *Client) upload(h *held) {
+	c.held, c.refused, c.model, c.modelHash = nil, nil, nil, wire.Hash{}
+	c.state.Counted[h.job.Attempt.Stage]++
 	c.state.Uploads++
-	c.state.Last, c.state.LastID, c.state.Pending = job.Attempt, uploads[0].ID, true
-	c.state.Memory = memory
-	c.effects.Save, c.model, c.modelHash = true, nil, wire.Hash{}
-	for index, upload := range uploads {
+	c.state.Last, c.state.LastID, c.state.Pending = h.job.Attempt, h.uploads[0].ID, true
+	c.state.Memory = h.memory
+	c.effects.Save, c.effects.Uploaded = true, h.job
+	for index, upload := range h.uploads {
 		c.effects.Send = append(c.effects.Send, Envelope{index, upload})
 	}
-	return true
 }
 
 // Wants says whether every aggregator still has a job's attempt open.
@@ -189,7 +207,7 @@ func (c *Client) Wants(job *Job) bool {
 	return agreed != nil && agreed.Attempt == job.Attempt
 }
 
-// Abandoned reports that the job was given up because it was no longer wanted.
+// Abandoned reports that the job is no longer being worked on.
 func (c *Client) Abandoned() {
 	c.working = false
 	c.advance()
@@ -216,8 +234,8 @@ func (c *Client) WaitingFor() (silent []int) {
 func (c *Client) agreed() *wire.Notice {
 	first := c.notices[0]
 	for _, notice := range c.notices {
-		if notice == nil || notice.Attempt != first.Attempt || notice.Finished != first.Finished || notice.Bare != first.Bare ||
-			notice.Rounds != first.Rounds || notice.Model != first.Model {
+		if notice == nil || notice.Attempt != first.Attempt || notice.Finished != first.Finished ||
+			notice.Applied != first.Applied || notice.Model != first.Model {
 			return nil
 		}
 	}
@@ -226,26 +244,34 @@ func (c *Client) agreed() *wire.Notice {
 
 func (c *Client) advance() {
 	agreed := c.agreed()
-	if agreed == nil || c.state.Finished || c.modelHash != agreed.Model {
+	if agreed == nil || c.state.Finished {
+		return
+	}
+	if c.held != nil && c.held.job.Attempt == agreed.Attempt && !agreed.Finished {
+		c.offer()
+		return
+	}
+	if c.held = nil; c.modelHash != agreed.Model {
 		return
 	}
 	if agreed.Finished {
 		c.settle() // without a verdict the last upload stays counted
 		c.recall()
-		c.state.Finished, c.state.Bare, c.state.Rounds, c.state.Model = true, agreed.Bare, agreed.Rounds, c.model
+		c.state.Finished, c.state.Applied, c.state.Model = true, agreed.Applied, c.model
 		c.effects.Save = true
 		c.broadcast(&wire.Done{})
 		return
 	}
+	job := Job{Attempt: agreed.Attempt, Applied: agreed.Applied, Model: c.model}
 	if agreed.Attempt != c.announced {
-		c.announced, c.effects.Latest = agreed.Attempt, &Model{agreed.Rounds, c.model}
+		c.announced, c.effects.Latest = agreed.Attempt, new(job)
 	}
 	if c.working || agreed.Attempt == c.state.Last || agreed.Attempt == c.skipped || !c.settle() {
 		return
 	}
 	c.recall()
-	kind := agreed.Attempt.Step
-	if !allows(c.params, c.state.Counted, kind) {
+	stage := agreed.Attempt.Stage
+	if !c.params.allows(c.state.Counted, stage) {
 		c.effects.Spent = true
 		c.skip(&wire.Skip{Attempt: agreed.Attempt, Spent: true})
 		return
@@ -255,8 +281,8 @@ func (c *Client) advance() {
 		c.skip(&wire.Skip{Attempt: agreed.Attempt})
 		return
 	}
-	c.working = true
-	c.effects.Job = &Job{Attempt: agreed.Attempt, Rounds: agreed.Rounds, Model: c.model, Blank: kind == step.Evaluation && c.state.Forgot}
+	job.Blank = c.params.Stages[stage].HeldOut && c.state.Forgot
+	c.working, c.effects.Job = true, &job
 }
 
 func (c *Client) skip(skip *wire.Skip) {

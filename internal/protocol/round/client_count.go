@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // settle resolves the last upload once every aggregator has given its verdict.
@@ -19,7 +18,7 @@ func (c *Client) settle() bool {
 	// A release needs every aggregator's share, so one honest witness is enough.
 	allDropped := !slices.ContainsFunc(c.notices, func(n *wire.Notice) bool { return !n.Dropped })
 	if allDropped && count(c.notices, func(n *wire.Notice) bool { return n.Witnessed }) >= c.params.witnesses() {
-		c.state.Counted[c.state.Last.Step]--
+		c.state.Counted[c.state.Last.Stage]--
 	}
 	c.state.Pending = false
 	return true
@@ -29,19 +28,18 @@ func (c *Client) settle() bool {
 // is one of two. Each honest ledger's account is an upper bound, so the least
 // will do once as many are set aside as may be lies.
 func (c *Client) recall() {
-	var released step.Counts
+	var released wire.Counts
 	accounts := make([]int, len(c.notices))
-	for kind := range released {
+	for stage := range c.params.Stages {
 		for index, notice := range c.notices {
-			accounts[index] = notice.Account.Releases[kind]
+			accounts[index] = notice.Account.Releases[stage]
 		}
 		slices.Sort(accounts)
-		released[kind] = accounts[c.params.Liars]
+		released[stage] = accounts[c.params.Liars]
 	}
-	released[step.Training] -= c.state.Excused
-	behind := !covers(c.state.Counted, released)
+	behind := !c.state.Counted.Covers(released)
 	if behind || !c.state.Forgot && slices.ContainsFunc(c.notices, c.showsAnothersUpload) {
-		c.state.Counted, c.state.Forgot = highest(c.state.Counted, released), true
+		c.state.Counted, c.state.Forgot = c.state.Counted.Highest(released), true
 		c.effects.Save, c.effects.Recalled = true, true
 	}
 }
@@ -59,4 +57,12 @@ func (c *Client) showsAnothersUpload(notice *wire.Notice) bool {
 func (c *Client) capped(attempt wire.Attempt) bool {
 	proofs := c.params.Proofs
 	return proofs != nil && (c.state.Uploads >= proofs.MaxUploads || attempt.Number > proofs.MaxUploads)
+}
+
+// Remembered says whether every aggregator has charged an upload of this client,
+// so that a state which made none goes on with a run that has begun. Fewer will
+// not do, nor will counts: a liar can raise those in every ledger, and a task run
+// afresh would pass for the old run.
+func (c *Client) Remembered() bool {
+	return !slices.ContainsFunc(c.notices, func(n *wire.Notice) bool { return n == nil || n.Account.Included == 0 })
 }

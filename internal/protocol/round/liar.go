@@ -53,12 +53,12 @@ func (a *Aggregator) joinLastAttempt() (joined bool) {
 // aggregator that may lie against two that have a trained one in common.
 func (a *Aggregator) outranks(position, other *wire.Position) bool {
 	seconded := func(p *wire.Position) bool {
-		return total(p.Applied) > 0 && a.witnessed(func(q *wire.Position) bool { return q.Applied == p.Applied && q.Checkpoint == p.Checkpoint })
+		return p.Applied.Total() > 0 && a.witnessed(func(q *wire.Position) bool { return q.Applied == p.Applied && q.Checkpoint == p.Checkpoint })
 	}
 	if seconded(position) != seconded(other) {
 		return seconded(position)
 	}
-	return total(position.Applied) > total(other.Applied)
+	return position.Applied.Total() > other.Applied.Total()
 }
 
 // propose acts on the cohort at once, unless a liar may have given a peer other

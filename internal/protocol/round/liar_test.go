@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // A liar is an aggregator that sees every message and disk, and draws its lies
@@ -56,7 +55,7 @@ func (l *liar) intercept(from, to *node, message wire.Message) bool {
 		notice := *message.(*wire.Notice)
 		l.sequence++
 		notice.Sequence, notice.Receipt = l.sequence, wire.Receipt{}
-		if notice.Body, _ = (chainRule{}).Model(from.disk.Checkpoint, notice.Attempt.Step); notice.Finished {
+		if notice.Body, _ = (chainRule{}).Model(from.disk.Checkpoint, notice.Attempt.Stage); notice.Finished {
 			notice.Body, _ = chainRule{}.Final(from.disk.Checkpoint)
 		}
 		l.tell(to, &notice)
@@ -100,11 +99,13 @@ func (l *liar) notice(notice wire.Notice) *wire.Notice {
 	case draw < 30:
 		notice.Dropped, notice.Witnessed, notice.Account = true, true, wire.Account{}
 	case draw == 30:
-		notice.Account = wire.Account{Included: math.MaxInt64, Releases: step.Counts{99, 99, 99}}
+		notice.Account = wire.Account{Included: math.MaxInt64, Releases: wire.Counts{99}}
 	case draw == 31:
-		notice.Rounds++
+		notice.Applied[0]++
+	case draw == 33:
+		notice.Hold = !notice.Hold
 	case draw == 32:
-		notice.Receipt.Charged = step.Counts{99, 99, 99}
+		notice.Receipt.Charged = wire.Counts{99}
 	}
 	return &notice
 }
@@ -145,9 +146,9 @@ func (l *liar) flipped(text []byte) []byte {
 func (l *liar) position(p wire.Position) *wire.Position {
 	switch l.w.random.IntN(8) {
 	case 0:
-		p.Charged, p.Applied, p.Attempt = step.Counts{}, step.Counts{}, 0
+		p.Charged, p.Applied, p.Attempt = wire.Counts{}, wire.Counts{}, 0
 	case 1:
-		p.Charged[step.Training]++
+		p.Charged[l.w.random.IntN(len(l.w.params.Stages))]++
 	case 2:
 		p.Applied, p.Checkpoint, p.Agreement = p.Charged, sha256.Sum256(l.offered), wire.Hash{}
 	case 3:
@@ -160,7 +161,7 @@ func (l *liar) position(p wire.Position) *wire.Position {
 		other := pick(l.w, l.w.aggregators).disk
 		p.Charged, p.Applied, p.Checkpoint = other.Charged, other.Applied, sha256.Sum256(other.Checkpoint)
 	default:
-		p.Bare, p.Ending, p.Finished, p.Closed = true, l.chance(0.1), l.chance(0.1), l.w.random.IntN(2)
+		p.Ending, p.Finished, p.Closed = l.chance(0.1), l.chance(0.1), l.w.random.IntN(2)
 	}
 	return &p
 }
@@ -177,7 +178,7 @@ func (l *liar) list(list wire.List) *wire.List {
 	case 3:
 		list.Body = wire.NewRoll(l.w.params.Clients)
 	default:
-		list.Body.Set(client, pick(l.w, []wire.Answer{wire.Absent, wire.Uploaded, wire.Spent}), wire.UploadID{})
+		list.Body.Set(client, pick(l.w, []wire.Answer{wire.Absent, wire.Uploaded, wire.Spent, wire.Offered}), wire.UploadID{})
 	}
 	return &list
 }
@@ -189,5 +190,5 @@ func (l *liar) honest() []*node {
 
 // accomplice is a client that answers each aggregator as it pleases.
 func (l *liar) accomplice(upload *wire.Upload, to int) wire.Message {
-	return pick(l.w, []wire.Message{&wire.Skip{Attempt: upload.Attempt}, &wire.Skip{Attempt: upload.Attempt, Spent: true}, &wire.Upload{Attempt: upload.Attempt, ID: wire.UploadID{byte(to)}}})
+	return pick(l.w, []wire.Message{&wire.Offer{Attempt: upload.Attempt}, &wire.Skip{Attempt: upload.Attempt}, &wire.Skip{Attempt: upload.Attempt, Spent: true}, &wire.Upload{Attempt: upload.Attempt, ID: wire.UploadID{byte(to)}}})
 }

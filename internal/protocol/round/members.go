@@ -2,7 +2,6 @@ package round
 
 import (
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // member is what an aggregator knows of a client.
@@ -12,7 +11,6 @@ type member struct {
 	pending    wire.Attempt // the upload whose fate it wants to know
 	uploaded   bool         // over the present link
 	unredeemed *wire.Resume
-	attendance
 }
 
 func (a *Aggregator) hosts(client int) bool { return a.config.Host(client) == a.config.Self }
@@ -20,7 +18,9 @@ func (a *Aggregator) hosts(client int) bool { return a.config.Host(client) == a.
 // ClientUp reports a new link to a client. It replaces any earlier link.
 func (a *Aggregator) ClientUp(client int, resume *wire.Resume) {
 	m := &a.clients[client]
-	m.connected, m.seen, m.pending, m.uploaded = true, true, resume.Pending, false
+	a.unlink(client)
+	m.connected, m.pending, m.uploaded = true, resume.Pending, false
+	a.room.Linked(client, true)
 	// Peers that remember give the exact count, where a receipt may cost a release.
 	if m.unredeemed = resume; a.phase != Connecting && a.phase != Syncing && a.redeem(client) {
 		a.newEpoch()
@@ -33,13 +33,21 @@ func (a *Aggregator) ClientUp(client int, resume *wire.Resume) {
 
 // ClientDown reports that the link to a client is gone. Its upload, if whole, stands.
 func (a *Aggregator) ClientDown(client int) {
-	a.clients[client].connected = false
+	a.unlink(client)
 	a.advance()
+}
+
+func (a *Aggregator) unlink(client int) {
+	a.clients[client].connected = false
+	a.room.Linked(client, false)
+	a.answer(client, a.attempt.id, wire.Absent, wire.UploadID{}) // an offer goes with its link
 }
 
 // FromClient reports a message from a client.
 func (a *Aggregator) FromClient(client int, message wire.Message) {
 	switch m := message.(type) {
+	case *wire.Offer:
+		a.answer(client, m.Attempt, wire.Offered, wire.UploadID{})
 	case *wire.Upload:
 		a.onUpload(client, m)
 	case *wire.Skip:
@@ -72,30 +80,27 @@ func (a *Aggregator) onUpload(client int, upload *wire.Upload) {
 		a.refuse(party, "stale upload: attempt %d is not open", number)
 	case a.hosts(client) != (upload.Body != nil):
 		a.refuse(party, "wrong length: its vector belongs at aggregator %d and only there", a.config.Host(client))
-	case a.attempt.roll.Answer(client) != wire.Absent:
+	case a.attempt.roll.Answer(client).Final():
 		a.refuse(party, "repeated upload in attempt %d", number)
 	case a.receiveProof(client, upload) != nil:
 		a.refuse(party, "wrong length: its vector has no room for a proof")
 	default:
 		a.answer(client, upload.Attempt, wire.Uploaded, upload.ID)
 		a.attempt.uploads[client] = upload
-		if a.attempt.uploaded++; a.attempt.uploaded == a.config.MinClients {
-			a.startGrace()
-		}
 	}
 }
 
-// answer records a client's first answer to the open attempt.
+// answer records a client's answer to the open attempt, unless it has given a final one.
 func (a *Aggregator) answer(client int, attempt wire.Attempt, answer wire.Answer, id wire.UploadID) {
-	if a.phase == Collecting && attempt == a.attempt.id && a.attempt.roll.Answer(client) == wire.Absent {
+	if a.phase == Collecting && attempt == a.attempt.id && !a.attempt.roll.Answer(client).Final() {
 		a.attempt.roll.Set(client, answer, id)
-		a.attempt.answered++
+		a.room.Heard(client, answer)
 	}
 }
 
-func (a *Aggregator) notifyAll() {
+func (a *Aggregator) notifyAll(withModel bool) {
 	for client := range a.clients {
-		a.notify(client, true)
+		a.notify(client, withModel)
 	}
 }
 
@@ -112,8 +117,8 @@ func (a *Aggregator) notify(client int, withModel bool) {
 		Sequence: a.sequence,
 		Attempt:  a.attempt.id,
 		Finished: a.state.Finished,
-		Bare:     a.state.Bare,
-		Rounds:   a.state.Applied[step.Training],
+		Hold:     !a.state.Finished && a.room.Holding(),
+		Applied:  a.state.Applied,
 		Model:    a.modelHash,
 		Receipt:  a.currentReceipt(),
 		Account:  a.state.Accounts[client],

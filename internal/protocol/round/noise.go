@@ -4,35 +4,34 @@ import (
 	"crypto/sha256"
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // A NoiseOrder says what noise the driver should be drawing. The zero value
 // means none. When the order changes, all OT state and stock must be discarded.
 type NoiseOrder struct {
 	Session wire.Session
-	Step    step.Kind
-	First   int // releases of the step applied before vector 0
+	Stage   int
+	First   int // releases of the stage applied before vector 0
 	Vectors int
 }
 
 // Name tells the order's streams from those of every other.
 func (o NoiseOrder) Name() wire.Session {
-	name := sha256.Sum256(append(o.Session[:], byte(o.Step)))
+	name := sha256.Sum256(append(o.Session[:], byte(o.Stage)))
 	return wire.Session(name[:])
 }
 
 type noiseVector struct {
-	step   step.Kind
+	stage  int
 	id     int
 	scale  float64
 	shares []uint64
 }
 
-// orderNoise discards the stock of any other step, whose scale and length differ.
-func (a *Aggregator) orderNoise(kind step.Kind) {
-	if s := &a.session; s.order.Vectors == 0 || s.order.Step != kind {
-		s.order = NoiseOrder{s.id, kind, a.state.Applied[kind], a.config.Steps[kind].Releases - a.state.Charged[kind]}
+// orderNoise discards the stock of any other stage, whose scale and length differ.
+func (a *Aggregator) orderNoise(stage int) {
+	if s := &a.session; s.order.Vectors == 0 || s.order.Stage != stage {
+		s.order = NoiseOrder{s.id, stage, a.state.Applied[stage], a.config.Stages[stage].Releases - a.state.Charged[stage]}
 		s.noise, s.drawn = nil, 0
 	}
 }
@@ -52,7 +51,7 @@ func (a *Aggregator) Noise(order NoiseOrder, id int, shares []uint64) {
 		return
 	}
 	a.session.drawn++
-	a.session.noise = &noiseVector{order.Step, id, a.config.Rule.NoiseScale(order.Step, order.First+id), shares}
+	a.session.noise = &noiseVector{order.Stage, id, a.config.NoiseScale(order.Stage, order.First+id), shares}
 	a.advance()
 }
 

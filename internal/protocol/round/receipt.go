@@ -5,30 +5,18 @@ package round
 
 import (
 	"crypto/ed25519"
-	"encoding/binary"
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
-// receiptText extends the text of version 1, whose receipts so stay valid.
 func receiptText(task wire.Hash, receipt wire.Receipt) []byte {
-	number := binary.LittleEndian.AppendUint64
-	text := number(append([]byte("coinfold receipt 1\x00"), task[:]...), uint64(receipt.Charged[step.Training]))
-	receipt.Charged[step.Training], receipt.Signature = 0, [64]byte{}
-	if receipt == (wire.Receipt{}) {
-		return text
-	}
-	for _, value := range []int{receipt.Charged[step.Statistics], receipt.Charged[step.Evaluation], receipt.Doubts, int(receipt.Step)} {
-		text = number(text, uint64(value))
-	}
-	return append(text, receipt.Session[:]...)
+	return slices.Concat([]byte("coinfold receipt 3\x00"), task[:], receipt.Signed())
 }
 
 func (a *Aggregator) currentReceipt() wire.Receipt {
 	open := a.attempt.id
-	current := wire.Receipt{Charged: a.state.Charged, Doubts: a.state.Doubts, Session: open.Session, Step: open.Step, Signature: a.receipt.Signature}
+	current := wire.Receipt{Charged: a.state.Charged, Doubts: a.state.Doubts, Session: open.Session, Stage: open.Stage, Signature: a.receipt.Signature}
 	if current != a.receipt {
 		current.Signature = [64]byte(ed25519.Sign(a.config.Key, receiptText(a.config.Task, current)))
 		a.receipt = current
@@ -37,8 +25,11 @@ func (a *Aggregator) currentReceipt() wire.Receipt {
 }
 
 func (a *Aggregator) signedHere(receipt wire.Receipt) bool {
+	signed := func(text []byte) bool {
+		return text != nil && ed25519.Verify(a.config.Key.Public().(ed25519.PublicKey), text, receipt.Signature[:])
+	}
 	signedFor := func(task wire.Hash) bool {
-		return ed25519.Verify(a.config.Key.Public().(ed25519.PublicKey), receiptText(task, receipt), receipt.Signature[:])
+		return signed(receiptText(task, receipt)) || a.config.OldReceipt != nil && signed(a.config.OldReceipt(task, receipt))
 	}
 	return signedFor(a.config.Task) || slices.ContainsFunc(a.config.Earlier, signedFor)
 }
@@ -55,12 +46,12 @@ func (a *Aggregator) redeem(index int) (raised bool) {
 	if receipt.Session != (wire.Session{}) && !a.state.remembers(receipt.Session) {
 		doubts++ // so this ledger has no verdict on the client's last upload
 	}
-	behind := !covers(a.state.Charged, receipt.Charged)
+	behind := !a.state.Charged.Covers(receipt.Charged)
 	if !behind && doubts <= a.state.Doubts {
 		return false
 	}
 	if !a.signedHere(receipt) {
-		a.refuse(client, "its receipt for %d releases was not signed here", total(receipt.Charged))
+		a.refuse(client, "its receipt for %d releases was not signed here", receipt.Charged.Total())
 		return false
 	}
 	a.state.Doubts = max(a.state.Doubts, doubts)
@@ -79,10 +70,10 @@ func (a *Aggregator) redeemAll() (raised bool) {
 
 // mostCharged is what a ledger that has lost its count must assume. A receipt
 // predates the upload that followed it, and that upload may have been released.
-func (a *Aggregator) mostCharged(resume *wire.Resume) step.Counts {
-	charged, kind := resume.Receipt.Charged, resume.Receipt.Step
-	if resume.Pending != (wire.Attempt{}) && allows(a.config.Params, charged, kind) {
-		charged[kind]++
+func (a *Aggregator) mostCharged(resume *wire.Resume) wire.Counts {
+	charged, stage := resume.Receipt.Charged, resume.Receipt.Stage
+	if resume.Pending != (wire.Attempt{}) && a.config.Params.allows(charged, stage) {
+		charged[stage]++
 	}
 	return charged
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/mpc"
 )
 
@@ -17,6 +16,8 @@ type referee struct {
 	forgetful bool
 	// amnesiac is set when clients' disks may be, so that only the ledgers' counts hold.
 	amnesiac bool
+	// away is set when any party may lie, and nothing is promised.
+	away bool
 	// liar is an aggregator of which nothing is required, and whose share counts as always out.
 	liar *node
 
@@ -30,8 +31,8 @@ type referee struct {
 	byUpload  map[wire.UploadID]*release
 	byAttempt map[wire.Attempt]*release
 	vouched   map[vouch]bool
-	opened    step.Counts       // releases of which every share has left
-	openedFor []step.Counts     // by client
+	opened    wire.Counts       // releases of which every share has left
+	openedFor []wire.Counts     // by client
 	openedIDs [][]wire.UploadID // by client
 	blanks    int
 
@@ -67,21 +68,16 @@ func newReferee(w *world) *referee {
 		w: w, updates: map[wire.UploadID][]uint64{}, uploads: map[wire.UploadID][]*wire.Upload{}, uploaded: map[uploadName]bool{},
 		holding: map[*node]noiseName{}, releases: map[wire.Hash]*release{}, byNoise: map[noiseName]*release{},
 		byUpload: map[wire.UploadID]*release{}, byAttempt: map[wire.Attempt]*release{}, vouched: map[vouch]bool{},
-		openedFor: make([]step.Counts, w.params.Clients), openedIDs: make([][]wire.UploadID, w.params.Clients),
+		openedFor: make([]wire.Counts, w.params.Clients), openedIDs: make([][]wire.UploadID, w.params.Clients),
 		forged: map[[2]int]bool{}, outcomes: map[round.OutcomeKind]int{},
 	}
 }
 
 func (r *referee) require(holds bool, claim string) {
-	if !holds {
+	if !holds && !r.away {
 		r.w.t.Helper()
 		r.w.t.Fatal("broken: " + claim)
 	}
-}
-
-// within says whether a is at most b in every step.
-func within(a, b step.Counts) bool {
-	return a[step.Statistics] <= b[step.Statistics] && a[step.Training] <= b[step.Training] && a[step.Evaluation] <= b[step.Evaluation]
 }
 
 func claimOnce[K comparable](r *referee, owners map[K]*release, key K, owner *release, claim string) {
@@ -91,27 +87,27 @@ func claimOnce[K comparable](r *referee, owners map[K]*release, key K, owner *re
 
 // saving compares the state about to be saved with the disk.
 func (r *referee) saving(n *node) {
-	if n == r.liar {
+	if n == r.liar || r.away {
 		return
 	}
 	before, after := n.disk, n.aggregator.State()
-	r.require(within(before.Charged, after.Charged), "no count of charges falls")
-	r.require(within(after.Charged, r.w.params.Budget()), "no charge is past its step's budget")
-	r.require(within(after.Applied, after.Charged), "every release was charged")
+	r.require(after.Charged.Covers(before.Charged), "no count of charges falls")
+	r.require(r.w.params.Budget().Covers(after.Charged), "no charge is past its stage's budget")
+	r.require(after.Charged.Covers(after.Applied), "every release was charged")
 	if after.LastCharged == before.LastCharged {
 		return
 	}
 	r.require(after.LastCharged > before.LastCharged && !before.Finished, "charges move forward, and stop at the finish")
-	kind, want := after.Charge.Step, before.Charged
-	want[kind]++
-	r.require(after.Charged == want, "a charge costs one release of its step")
-	r.require(r.forgetful || after.Charged[kind] > r.opened[kind], "a ledger counts every release opened before")
-	r.require(r.forgetful || r.opened[step.Evaluation] == 0 && (kind != step.Statistics || r.opened[step.Training] == 0), "steps come in order")
-	r.require(!before.Ending || kind == step.Evaluation, "only evaluation follows a finish")
+	stage, want := after.Charge.Stage, before.Charged
+	want[stage]++
+	r.require(after.Charged == want, "a charge costs one release of its stage")
+	r.require(r.forgetful || after.Charged[stage] > r.opened[stage], "a ledger counts every release opened before")
+	r.require(r.forgetful || slices.Max(r.opened[stage+1:]) == 0, "stages come in order")
+	r.require(!before.Ending || r.w.params.Stages[stage].HeldOut, "only a held-out stage follows a finish")
 
 	noise := r.holding[n]
-	r.require(noise.order.Step == kind && (kind != step.Training || noise.order.First+noise.id == before.Applied[kind]), "noise is drawn for its release")
-	attempt := wire.Attempt{Session: noise.order.Session, Number: after.LastCharged, Step: kind}
+	r.require(noise.order.Stage == stage && noise.order.First+noise.id == before.Applied[stage], "noise is drawn for its release")
+	attempt := wire.Attempt{Session: noise.order.Session, Number: after.LastCharged, Stage: stage}
 	var ids []wire.UploadID
 	for _, client := range after.Charge.Cohort {
 		ids = append(ids, after.Accounts[client].ID)
@@ -128,7 +124,7 @@ func (r *referee) saving(n *node) {
 		return // the release shows that the shares add up
 	}
 	share := r.w.noiseShare(noise, n.party.Index)
-	bits := r.w.params.Steps[kind].WireBits
+	bits := r.w.params.Stages[stage].WireBits
 	for _, id := range ids {
 		if upload := r.uploads[id][n.party.Index]; upload.Body != nil {
 			wire.AddPacked(share, upload.Body, bits)
@@ -141,7 +137,7 @@ func (r *referee) saving(n *node) {
 
 func (r *referee) newRelease(attempt wire.Attempt, noise noiseName, cohort []int, ids []wire.UploadID) *release {
 	params := r.w.params
-	fresh := &release{attempt, noise, cohort, ids, make([]int64, params.Steps[attempt.Step].Length), make([][]byte, params.Aggregators)}
+	fresh := &release{attempt, noise, cohort, ids, make([]int64, params.Stages[attempt.Stage].Length), make([][]byte, params.Aggregators)}
 	add := func(values []uint64) {
 		for i, value := range values {
 			fresh.sum[i] += int64(value)
@@ -168,25 +164,25 @@ func (r *referee) newRelease(attempt wire.Attempt, noise noiseName, cohort []int
 }
 
 func (r *referee) sent(n *node, envelope round.Envelope) {
-	if n == r.liar {
+	if n == r.liar || r.away {
 		return
 	}
 	switch m := envelope.Message.(type) {
 	case *wire.Share:
 		r.shareLeft(n, m)
 	case *wire.Notice:
-		model, _ := chainRule{}.Model(n.disk.Checkpoint, m.Attempt.Step)
+		model, _ := chainRule{}.Model(n.disk.Checkpoint, m.Attempt.Stage)
 		r.require(m.Finished || m.Attempt.Number <= n.disk.Attempt, "an attempt is on disk before it is announced")
 		r.vouched[vouch{n.party.Index, m.Attempt, string(model)}] = true
 	case *wire.Upload:
 		r.require(n.clientDisk.Last == m.Attempt && n.clientDisk.Pending, "an upload is counted on disk before it leaves")
 		name := uploadName{m.Attempt, n.party.Index}
 		r.require(r.amnesiac || envelope.To > 0 || !r.uploaded[name], "a client uploads once in an attempt")
-		r.require(m.Attempt.Step == step.Evaluation || n.clientDisk.Counted[step.Evaluation] == 0, "no upload follows a client's evaluation")
+		r.require(slices.Max(n.clientDisk.Counted[m.Attempt.Stage+1:]) == 0, "no upload follows one of a later stage")
 		r.uploaded[name], r.uploads[m.ID] = true, append(r.uploads[m.ID], m)
 	case *wire.List:
 		noise := r.holding[n]
-		r.require(m.Terms.NoiseStep == m.Attempt.Step && m.Terms.NoiseScale == chainRule{}.NoiseScale(noise.order.Step, noise.order.First+noise.id),
+		r.require(m.Terms.NoiseStage == m.Attempt.Stage && m.Terms.NoiseScale == noiseScale(noise.order.Stage, noise.order.First+noise.id),
 			"a list names its noise's step and scale")
 	}
 }
@@ -206,10 +202,10 @@ func (r *referee) shareLeft(n *node, share *wire.Share) {
 	if slices.ContainsFunc(known.left, func(left []byte) bool { return left == nil }) {
 		return
 	}
-	r.opened[known.attempt.Step]++
-	r.require(r.forgetful || within(r.opened, r.w.params.Budget()), "no release is past its step's budget")
+	r.opened[known.attempt.Stage]++
+	r.require(r.forgetful || r.w.params.Budget().Covers(r.opened), "no release is past its stage's budget")
 	for i, client := range known.cohort {
-		r.openedFor[client][known.attempt.Step]++
+		r.openedFor[client][known.attempt.Stage]++
 		r.openedIDs[client] = append(r.openedIDs[client], known.ids[i])
 	}
 }
@@ -221,7 +217,7 @@ func (r *referee) happened(n *node, effects round.Effects) {
 		for _, client := range outcome.Rejected {
 			r.require(r.liar != nil || r.forged[[2]int{int(outcome.Attempt), client}], "no honest upload is rejected")
 		}
-		if outcome.Kind == round.Released && r.liar == nil {
+		if outcome.Kind == round.Released && r.liar == nil && !r.away {
 			r.require(slices.Equal(outcome.Release, r.releases[n.disk.Charge.Agreement].sum), "a release is the cohort's sum plus the noise")
 		}
 	}
@@ -229,10 +225,10 @@ func (r *referee) happened(n *node, effects round.Effects) {
 
 func (r *referee) computing(n *node, job *round.Job) {
 	client := n.party.Index
-	r.require(within(r.openedFor[client], n.client.State().Counted), "a client that computes has counted all its releases")
+	r.require(n.client.State().Counted.Covers(r.openedFor[client]), "a client that computes has counted all its releases")
 	if job.Blank {
 		r.blanks++
-	} else if job.Attempt.Step == step.Evaluation {
+	} else if r.w.params.Stages[job.Attempt.Stage].HeldOut {
 		unknown := func(id wire.UploadID) bool { return !slices.Contains(n.clientDisk.uploads, id) }
 		r.require(!slices.ContainsFunc(r.openedIDs[client], unknown), "a client evaluates only if its state made all its uploads")
 	}
@@ -245,7 +241,7 @@ func (r *referee) computing(n *node, job *round.Job) {
 func (r *referee) afterStep() {
 	for client, n := range r.w.clients {
 		counted := n.clientDisk.Counted
-		r.require(within(counted, r.w.params.Budget()), "a client's counts fit the budget")
-		r.require(r.amnesiac && !n.clientDisk.Finished || within(r.openedFor[client], counted), "a client's counts cover its releases")
+		r.require(r.w.params.Budget().Covers(counted), "a client's counts fit the budget")
+		r.require(r.amnesiac && !n.clientDisk.Finished || counted.Covers(r.openedFor[client]), "a client's counts cover its releases")
 	}
 }

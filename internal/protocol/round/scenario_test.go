@@ -1,13 +1,11 @@
 package round_test
 
 import (
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 var small = task(2, 2, 2, 3)
@@ -36,15 +34,15 @@ func TestACrashInTheMiddleOfARelease(t *testing.T) {
 				w := newWorld(t, seed, small)
 				a, b := w.aggregators[0], w.aggregators[1]
 				if !w.stepUntil(func() bool {
-					return [2]int{a.disk.Charged[step.Training], b.disk.Charged[step.Training]} == c.charged && [2]int{a.disk.Applied[step.Training], b.disk.Applied[step.Training]} == c.rounds
+					return [2]int{a.disk.Charged[0], b.disk.Charged[0]} == c.charged && [2]int{a.disk.Applied[0], b.disk.Applied[0]} == c.rounds
 				}) {
 					continue
 				}
 				w.crash(a)
 				w.crash(b)
 				w.settle()
-				if a.disk.Applied[step.Training] != c.final || a.disk.Charged[step.Training] != 3 || w.referee.outcomes[round.Adopted] > 0 {
-					t.Errorf("%d rounds from %d releases, want %d from 3", a.disk.Applied[step.Training], a.disk.Charged[step.Training], c.final)
+				if a.disk.Applied[0] != c.final || a.disk.Charged[0] != 3 || w.referee.outcomes[round.Adopted] > 0 {
+					t.Errorf("%d rounds from %d releases, want %d from 3", a.disk.Applied[0], a.disk.Charged[0], c.final)
 				}
 				return
 			}
@@ -61,7 +59,7 @@ func TestInvariant4RestoringSnapshotsFromWithinAnAttemptRefundsNoUpload(t *testi
 		a, b, client := w.aggregators[0], w.aggregators[1], w.clients[0]
 		w.stepUntil(func() bool { return client.job != nil })
 		snapshots := []round.State{cloneState(a.disk), cloneState(b.disk)}
-		if !w.stepUntil(func() bool { return w.referee.opened[step.Training] == 1 }) {
+		if !w.stepUntil(func() bool { return w.referee.opened[0] == 1 }) {
 			t.Fatal("nothing was released")
 		}
 		w.crash(client)
@@ -70,8 +68,8 @@ func TestInvariant4RestoringSnapshotsFromWithinAnAttemptRefundsNoUpload(t *testi
 			n.disk = snapshots[i]
 		}
 		w.settle()
-		if w.referee.opened[step.Training] != 3 {
-			t.Errorf("%d releases on a budget of 3", w.referee.opened[step.Training])
+		if w.referee.opened[0] != 3 {
+			t.Errorf("%d releases on a budget of 3", w.referee.opened[0])
 		}
 	}
 }
@@ -93,7 +91,7 @@ func TestARoundWithNoiseReadyTakesFourOneWayTrips(t *testing.T) {
 		var ends []int
 		for wave := 0; !w.aggregators[0].disk.Finished; wave++ {
 			w.wave()
-			if w.aggregators[0].disk.Applied[step.Training] > len(ends) {
+			if w.aggregators[0].disk.Applied[0] > len(ends) {
 				ends = append(ends, wave)
 			}
 		}
@@ -155,9 +153,9 @@ func TestInvariant5NothingIsChargedUnlessTheTermsAgree(t *testing.T) {
 	for _, change := range []func(*wire.Terms){
 		func(terms *wire.Terms) { terms.NoiseID++ },
 		func(terms *wire.Terms) { terms.NoiseScale *= 2 },
-		func(terms *wire.Terms) { terms.Charged[step.Training]++ },
-		func(terms *wire.Terms) { terms.Charged[step.Statistics]++ },
-		func(terms *wire.Terms) { terms.NoiseStep++ },
+		func(terms *wire.Terms) { terms.Charged[0]++ },
+		func(terms *wire.Terms) { terms.Charged[1]++ },
+		func(terms *wire.Terms) { terms.NoiseStage++ },
 		func(terms *wire.Terms) { terms.Checkpoint[0]++ },
 	} {
 		machine, honest := intercept[*wire.List](t, round.Agreeing)
@@ -179,26 +177,26 @@ func TestInvariant5AShareOfAnotherAgreementIsNotAdded(t *testing.T) {
 	wantRefusal(t, machine, "another cohort")
 }
 
-func TestInvariant5AListOrAShareOfAnotherStepIsRefused(t *testing.T) {
+func TestInvariant5AListOrAShareOfAnotherStageIsRefused(t *testing.T) {
 	machine, honestList := intercept[*wire.List](t, round.Agreeing)
 	list := *honestList
-	list.Attempt.Step = step.Evaluation
+	list.Attempt.Stage = 1
 	machine.FromPeer(1, &list)
 	wantRefusal(t, machine, "disagrees")
 
 	machine, honestShare := intercept[*wire.Share](t, round.Revealing)
 	share := *honestShare
-	share.Attempt.Step = step.Evaluation
+	share.Attempt.Stage = 1
 	machine.FromPeer(1, &share)
 	wantRefusal(t, machine, "another cohort")
 }
 
 func TestAPositionPastTheBudgetIsRefused(t *testing.T) {
 	for _, change := range []func(*wire.Position){
-		func(p *wire.Position) { p.Charged[step.Training] = 4 },
-		func(p *wire.Position) { p.Charged[step.Statistics] = 1 },
-		func(p *wire.Position) { p.Applied[step.Training] = 1 },
-		func(p *wire.Position) { p.Closed = step.Kinds + 1 },
+		func(p *wire.Position) { p.Charged[0] = 4 },
+		func(p *wire.Position) { p.Charged[1] = 1 },
+		func(p *wire.Position) { p.Applied[0] = 1 },
+		func(p *wire.Position) { p.Closed = 2 },
 	} {
 		machine, honest := intercept[*wire.Position](t, round.Syncing)
 		position := *honest
@@ -223,13 +221,12 @@ func TestAnyReconnectDiscardsTheNoise(t *testing.T) {
 }
 
 func TestAnAggregatorSaysForWhomItWaits(t *testing.T) {
-	peer := []round.Party{{Aggregator: true, Index: 1}}
 	syncing, _ := intercept[*wire.Position](t, round.Syncing)
 	agreeing, _ := intercept[*wire.List](t, round.Agreeing)
 	revealing, _ := intercept[*wire.Share](t, round.Revealing)
 	for _, machine := range []*round.Aggregator{syncing, agreeing, revealing} {
-		if got := machine.WaitingFor(); !slices.Equal(got, peer) {
-			t.Errorf("in phase %d it waits for %v", machine.Phase(), got)
+		if !machine.Awaits(round.Party{Aggregator: true, Index: 1}) || machine.Awaits(round.Party{Aggregator: true}) || machine.Awaits(round.Party{}) {
+			t.Errorf("in phase %d it waits for the wrong parties", machine.Phase())
 		}
 	}
 }

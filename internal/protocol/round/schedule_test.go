@@ -4,12 +4,13 @@ import (
 	"bytes"
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
+	"github.com/coinfold/coinfold/internal/protocol/waiting"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // moves lists all that a healthy world could do next, short of a timer expiring.
@@ -62,7 +63,7 @@ func (w *world) step() bool {
 		pick(w, moves)()
 		return true
 	}
-	for _, kind := range []round.TimerKind{round.RetryTimer, round.GraceTimer, round.PatienceTimer, round.DeadlineTimer} {
+	for _, kind := range []waiting.Timer{waiting.Retry, waiting.Grace, waiting.Patience, waiting.Deadline} {
 		for _, n := range w.aggregators {
 			if n.timers[kind] != nil {
 				w.expire(n, kind)
@@ -76,7 +77,7 @@ func (w *world) step() bool {
 func (w *world) fault() {
 	defer w.referee.afterStep()
 	n, aggregator := pick(w, w.nodes()), pick(w, w.aggregators)
-	switch kind := round.TimerKind(w.random.IntN(int(round.TimerKinds))); w.random.IntN(12) {
+	switch kind := waiting.Timer(w.random.IntN(int(waiting.Timers))); w.random.IntN(12) {
 	case 0:
 		w.crash(n)
 	case 1, 2:
@@ -157,7 +158,7 @@ type tally struct {
 	outcomes                           map[round.OutcomeKind]int
 	resent, declined, blanks, rejected int
 	schedules, underALiar              int // and the releases opened while one lied
-	opened                             step.Counts
+	opened                             wire.Counts
 }
 
 // runSchedules runs seeded schedules of faults, with meddle as one more kind of
@@ -173,18 +174,13 @@ func runSchedulesOf(t *testing.T, count int, prepare, meddle, check func(*world)
 	}
 	total := tally{schedules: count, outcomes: map[round.OutcomeKind]int{}}
 	for seed := range count {
-		// Tasks with only training, with every step, with no statistics and with no training take turns.
-		others := [][]step.Kind{nil, {step.Statistics, step.Evaluation}, {step.Evaluation}}[seed%3]
-		clients, rounds := 1+seed%4, 2+seed%7
-		if seed%11 == 0 {
-			rounds, others = 0, []step.Kind{step.Statistics}
-		}
-		params := task(2+seed%5/2, clients, 1+seed/4%clients, rounds, others...)
+		clients := 1 + seed%4
+		params := anyTask(rand.New(rand.NewPCG(uint64(seed), 1)), 2+seed%5/2, clients, 1+seed/4%clients)
 		w := newWorld(seeded{t, seed}, uint64(seed), params)
 		prepare(w)
 		faultRate := pick(w, []float64{0.02, 0.06, 0.2})
 		w.crashRate = pick(w, []float64{0, 0.03, 0.1})
-		for range 100 * w.params.Aggregators * (rounds + len(others)) {
+		for range 100 * w.params.Aggregators * params.Budget().Total() {
 			switch draw := w.random.Float64(); {
 			case draw < faultRate:
 				w.fault()
@@ -195,7 +191,7 @@ func runSchedulesOf(t *testing.T, count int, prepare, meddle, check func(*world)
 			}
 		}
 		if w.liar != nil {
-			total.underALiar += w.referee.opened[step.Training]
+			total.underALiar += w.referee.opened.Total()
 			w.liar.retire()
 		}
 		w.settle()
@@ -225,8 +221,8 @@ func (s seeded) Fatal(args ...any) { s.Fatalf("seed %d: %s", s.seed, fmt.Sprint(
 
 func (total tally) requireOutcomes(t *testing.T, kinds ...round.OutcomeKind) {
 	t.Helper()
-	if slices.Contains(total.opened[:], 0) {
-		t.Errorf("releases by step: %v", total.opened)
+	if slices.Contains(total.opened[:4], 0) {
+		t.Errorf("releases by stage: %v", total.opened)
 	}
 	for _, kind := range kinds {
 		if total.outcomes[kind] == 0 {
@@ -313,7 +309,7 @@ func TestInvariant9AClientThatLosesItsStateCountsAllThatWasReleased(t *testing.T
 		}
 	}, func(*world) {})
 	if total.requireOutcomes(t, round.Released); total.blanks == 0 {
-		t.Error("no client had to sit an evaluation out")
+		t.Error("no client had to sit a held-out stage out")
 	}
 }
 
@@ -324,11 +320,11 @@ func TestInvariant4FinishingAtAnyMomentEndsAllAlikeWithinTheBudget(t *testing.T)
 			w.finishAt(n, w.random.IntN(4) > 0)
 		}
 	}, func(w *world) {
-		if opened := w.referee.opened; opened[step.Evaluation] == 1 && w.aggregators[0].disk.Ending && opened[step.Training] < w.params.Budget()[step.Training] {
+		if last := len(w.params.Stages) - 1; w.referee.opened[last] > 0 && w.aggregators[0].disk.Ending && w.referee.opened[0] < w.params.Stages[0].Releases && last > 0 {
 			cutShort++
 		}
 	})
 	if total.requireOutcomes(t, round.Released, round.Lost); cutShort == 0 {
-		t.Error("no schedule jumped from training to evaluation")
+		t.Error("no schedule jumped to its held-out stages")
 	}
 }

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/coinfold/coinfold/internal/protocol/waiting"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // retryPause keeps a failure that repeats from spinning.
@@ -67,7 +67,7 @@ func (a *Aggregator) failSession() {
 	id := a.session.id
 	a.leaveSession()
 	a.session.id = id
-	a.effects.Timers = append(a.effects.Timers, Timer{RetryTimer, retryPause, wire.Attempt{Session: id}})
+	a.effects.Timers = append(a.effects.Timers, Timer{waiting.Retry, retryPause, wire.Attempt{Session: id}})
 }
 
 // newEpoch starts a new session everywhere. Receiving an epoch never causes
@@ -117,7 +117,6 @@ func (a *Aggregator) enterSession() {
 		Unapplied:  a.state.unapplied(),
 		Ending:     a.state.Ending,
 		Finished:   a.state.Finished,
-		Bare:       a.state.Bare,
 	}
 	if a.state.Charge != nil {
 		position.Agreement = a.state.Charge.Agreement
@@ -127,9 +126,9 @@ func (a *Aggregator) enterSession() {
 }
 
 func (a *Aggregator) onPosition(index int, position *wire.Position) {
-	if budget := a.config.Budget(); !covers(budget, position.Charged) || !covers(position.Charged, position.Applied) || position.Closed > step.Kinds {
+	if budget := a.config.Budget(); !budget.Covers(position.Charged) || !position.Charged.Covers(position.Applied) || position.Closed > len(a.config.Stages) {
 		a.refuse(Party{true, index}, "its ledger claims %d releases applied and %d charged, in a task of %d",
-			position.Applied, position.Charged, budget)
+			position.Applied.Total(), position.Charged.Total(), budget.Total())
 		return
 	}
 	if known := a.peers[index].position; known == nil || known.Sequence < position.Sequence {
@@ -167,12 +166,11 @@ func (a *Aggregator) reconcile() bool {
 		}
 	}
 	if a.state.Ending { // whatever the peer that says so has closed
-		a.state.Closed = max(a.state.Closed, rank(step.Evaluation))
+		a.state.Closed = max(a.state.Closed, a.config.beforeHoldout())
 	}
 	if !a.joinLastAttempt() {
 		return true
 	}
-	a.state.Bare = a.state.Bare || a.witnessed(func(p *wire.Position) bool { return p.Bare })
 	if a.mayLeaveUploadsCounted() {
 		a.state.Doubts++
 	}
@@ -194,8 +192,8 @@ func (a *Aggregator) mayLeaveUploadsCounted() bool {
 	return !inStep || !a.witnessed(func(p *wire.Position) bool { return p.Ended })
 }
 
-func (a *Aggregator) raise(witness Party, charged step.Counts) {
-	if !covers(a.state.Charged, charged) {
+func (a *Aggregator) raise(witness Party, charged wire.Counts) {
+	if !a.state.Charged.Covers(charged) {
 		a.state.raise(charged)
 		a.effects.Save = true
 		a.report(Outcome{Kind: Raised, Party: witness})
@@ -229,7 +227,7 @@ func (a *Aggregator) catchUp() {
 		return
 	}
 	if a.state.unapplied() {
-		a.report(Outcome{Kind: Lost, Attempt: a.state.Charge.Attempt, Step: a.state.Charge.Step})
+		a.report(Outcome{Kind: Lost, Attempt: a.state.Charge.Attempt, Stage: a.state.Charge.Stage})
 		a.state.Charge, a.state.Share = nil, nil
 	}
 	a.state.Applied = best.Applied // a liar may have given one checkpoint two counts

@@ -27,9 +27,9 @@ func (p Params) uploads(prove prover, client int, job *Job, update []uint64) ([]
 	if p.Proofs == nil {
 		return p.Split(client, job.Attempt, update), nil
 	}
-	kind := job.Attempt.Step
-	attempt := proof.Attempt{ID: p.proofID(job.Attempt), Bound: p.Proofs.Bound(kind, job.Release(), client)}
-	shares, err := prove(p.Proofs.Schemes[kind], attempt, client, p.Host(client), update)
+	stage := job.Attempt.Stage
+	attempt := proof.Attempt{ID: p.proofID(job.Attempt), Bound: p.Proofs.Bound(stage, job.Release(), client)}
+	shares, err := prove(p.Proofs.Schemes[stage], attempt, client, p.Host(client), update)
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +42,7 @@ func (p Params) uploads(prove prover, client int, job *Job, update []uint64) ([]
 
 // proofID binds a proof to one attempt of one task.
 func (p Params) proofID(attempt wire.Attempt) []byte {
-	return binary.LittleEndian.AppendUint64(slices.Concat(p.Task[:], attempt.Session[:], []byte{byte(attempt.Step)}), attempt.Number)
+	return binary.LittleEndian.AppendUint64(slices.Concat(p.Task[:], attempt.Session[:], []byte{byte(attempt.Stage)}), attempt.Number)
 }
 
 // Split shares an update without a proof: a fresh seed for all but the client's
@@ -52,7 +52,7 @@ func (p Params) Split(client int, attempt wire.Attempt, update []uint64) []*wire
 	uploads := p.emptyUploads(attempt)
 	for index, upload := range uploads {
 		if index == p.Host(client) {
-			upload.Body = wire.Pack(rest, p.Steps[attempt.Step].WireBits)
+			upload.Body = wire.Pack(rest, p.Stages[attempt.Stage].WireBits)
 		} else {
 			upload.Seed, seeds = seeds[0], seeds[1:]
 		}

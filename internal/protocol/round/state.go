@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // sessionsKept bounds how far back a ledger can confirm that an upload was dropped.
@@ -16,15 +15,14 @@ const sessionsKept = 64
 type State struct {
 	Attempt     uint64 // the highest number opened here or at a peer
 	LastCharged uint64 // the number of the last attempt charged here
-	Charged     step.Counts
-	Applied     step.Counts
-	// Closed is the number of steps, from the first, that take no more attempts
+	Charged     wire.Counts
+	Applied     wire.Counts
+	// Closed is the number of stages, from the first, that take no more attempts
 	// whatever is left of their budget.
 	Closed   int
 	Ending   bool // an operator has asked to finish
 	Finished bool
-	Bare     bool // see [wire.Position]
-	Doubts   int  // see [wire.List]
+	Doubts   int // see [wire.List]
 	// Opened holds the last attempt opened in each recent session.
 	Opened []Opening
 	// Charge is the last charge, for as long as its share may be needed.
@@ -46,7 +44,7 @@ type Opening struct {
 // A Charge is one release paid for.
 type Charge struct {
 	Attempt   uint64
-	Step      step.Kind
+	Stage     int `json:"Step"`
 	Agreement wire.Hash
 	Cohort    []int
 	Applied   bool
@@ -57,16 +55,16 @@ func NewState(params Params, checkpoint []byte) State {
 	return State{Accounts: make([]wire.Account, params.Clients), Checkpoint: checkpoint}
 }
 
-// Step returns the step of the next attempt, if there is to be one. A charge
-// uses up a release of its step whether or not it is ever opened, and closes
-// the steps before it.
-func (s *State) Step(params Params) (kind step.Kind, open bool) {
+// Stage returns the stage of the next attempt, if there is to be one. A charge
+// uses up a release of its stage whether or not it is ever opened, and closes
+// the stages before it.
+func (s *State) Stage(params Params) (stage int, open bool) {
 	if s.Finished {
 		return 0, false
 	}
-	for _, kind := range step.Order[s.Closed:] {
-		if allows(params, s.Charged, kind) {
-			return kind, true
+	for stage := s.Closed; stage < len(params.Stages); stage++ {
+		if params.allows(s.Charged, stage) {
+			return stage, true
 		}
 	}
 	return 0, false
@@ -78,26 +76,26 @@ func (s *State) charge(charge Charge, roll wire.Roll, share []byte, params Param
 	if charge.Attempt <= s.LastCharged {
 		return fmt.Errorf("attempt %d is not after the last one charged, %d", charge.Attempt, s.LastCharged)
 	}
-	if !allows(params, s.Charged, charge.Step) {
-		return fmt.Errorf("attempt %d is past the task's budget for %s", charge.Attempt, charge.Step)
+	if !params.allows(s.Charged, charge.Stage) {
+		return fmt.Errorf("attempt %d is past the task's budget for %s", charge.Attempt, params.Stages[charge.Stage].Name)
 	}
 	s.LastCharged, s.Charge, s.Share = charge.Attempt, &charge, share
-	s.Charged[charge.Step]++
+	s.Charged[charge.Stage]++
 	for _, client := range charge.Cohort {
 		account := &s.Accounts[client]
 		account.Included, account.ID = charge.Attempt, roll.ID(client)
-		account.Releases[charge.Step]++
+		account.Releases[charge.Stage]++
 	}
 	return nil
 }
 
 // raise takes on charges that were made elsewhere. Any client may have been in them.
-func (s *State) raise(charged step.Counts) {
-	for kind := range charged {
-		unknown := max(0, charged[kind]-s.Charged[kind])
-		s.Charged[kind] += unknown
+func (s *State) raise(charged wire.Counts) {
+	for stage := range charged {
+		unknown := max(0, charged[stage]-s.Charged[stage])
+		s.Charged[stage] += unknown
 		for client := range s.Accounts {
-			s.Accounts[client].Releases[kind] += unknown
+			s.Accounts[client].Releases[stage] += unknown
 		}
 	}
 }
@@ -105,9 +103,9 @@ func (s *State) raise(charged step.Counts) {
 func (s *State) unapplied() bool { return s.Charge != nil && !s.Charge.Applied }
 
 // open takes the next attempt number.
-func (s *State) open(session wire.Session, kind step.Kind) wire.Attempt {
+func (s *State) open(session wire.Session, stage int) wire.Attempt {
 	s.Attempt++
-	attempt := wire.Attempt{Session: session, Number: s.Attempt, Step: kind}
+	attempt := wire.Attempt{Session: session, Number: s.Attempt, Stage: stage}
 	earlier := slices.DeleteFunc(s.Opened, func(o Opening) bool { return o.Session == session })
 	s.Opened = append(earlier[max(0, len(earlier)+1-sessionsKept):], Opening{Attempt: attempt})
 	return attempt

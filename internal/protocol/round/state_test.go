@@ -1,27 +1,26 @@
 package round
 
 import (
-	"encoding/hex"
+	"crypto/ed25519"
 	"testing"
 
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
-var study = Params{Clients: 2, Steps: [step.Kinds]step.Shape{step.Statistics: {Releases: 1}, step.Training: {Releases: 2}, step.Evaluation: {Releases: 1}}}
+var study = Params{Clients: 2, Stages: []Stage{{Releases: 1}, {Releases: 2}, {Releases: 1}}}
 
-func TestInvariant4ALedgerRefusesAnOldAttemptAndOnePastItsStepsBudget(t *testing.T) {
+func TestInvariant4ALedgerRefusesAnOldAttemptAndOnePastItsStagesBudget(t *testing.T) {
 	state := NewState(study, nil)
 	for _, c := range []struct {
 		attempt uint64
-		kind    step.Kind
+		stage   int
 		allowed bool
 	}{
-		{1, step.Statistics, true}, {2, step.Statistics, false},
-		{5, step.Training, true}, {5, step.Training, false}, {4, step.Training, false}, {6, step.Training, true}, {7, step.Training, false},
-		{8, step.Evaluation, true}, {9, step.Evaluation, false},
+		{1, 0, true}, {2, 0, false},
+		{5, 1, true}, {5, 1, false}, {4, 1, false}, {6, 1, true}, {7, 1, false},
+		{8, 2, true}, {9, 2, false},
 	} {
-		if err := state.charge(Charge{Attempt: c.attempt, Step: c.kind}, nil, nil, study); (err == nil) != c.allowed {
+		if err := state.charge(Charge{Attempt: c.attempt, Stage: c.stage}, nil, nil, study); (err == nil) != c.allowed {
 			t.Errorf("attempt %d: %v", c.attempt, err)
 		}
 	}
@@ -30,27 +29,37 @@ func TestInvariant4ALedgerRefusesAnOldAttemptAndOnePastItsStepsBudget(t *testing
 	}
 }
 
-func TestAReceiptOfVersion1KeepsItsText(t *testing.T) {
-	receipt := wire.Receipt{Charged: step.Counts{step.Training: 7}}
-	want := hex.EncodeToString([]byte("coinfold receipt 1\x00")) + "09" + hex.EncodeToString(make([]byte, 31)) + "0700000000000000"
-	if got := hex.EncodeToString(receiptText(wire.Hash{9}, receipt)); got != want {
-		t.Errorf("got %s", got)
+func TestInvariant4EveryByteOfAReceiptIsSigned(t *testing.T) {
+	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	a := &Aggregator{config: Config{Params: Params{Task: wire.Hash{9}}, Key: key}, state: State{Charged: wire.Counts{1, 2, wire.MaxStages - 1: 3}, Doubts: 4}}
+	a.attempt.id = wire.Attempt{Session: wire.Session{5}, Stage: 2}
+	header, _ := wire.Encode(&wire.Resume{Receipt: a.currentReceipt()})
+	changed := 0
+	for i := range header {
+		header[i] ^= 1
+		if m, _, err := wire.Decode(header, wire.FromClient, wire.Sizes{Stages: make([]wire.StageSizes, wire.MaxStages)}); err == nil {
+			if resume, ok := m.(*wire.Resume); ok && resume.Receipt != a.receipt {
+				if changed++; a.signedHere(resume.Receipt) {
+					t.Errorf("byte %d is not signed", i)
+				}
+			}
+		}
+		header[i] ^= 1
 	}
-	texts := map[string]bool{}
-	for _, other := range []wire.Receipt{
-		{}, receipt, {Charged: step.Counts{step.Statistics: 1}}, {Charged: step.Counts{step.Evaluation: 1}},
-		{Doubts: 1}, {Session: wire.Session{1}}, {Step: step.Statistics},
-	} {
-		texts[string(receiptText(wire.Hash{9}, other))] = true
+	if changed < 4*wire.MaxStages+16+64 || !a.signedHere(a.receipt) {
+		t.Errorf("%d bytes were changed", changed)
 	}
-	if len(texts) != 7 {
-		t.Error("a field of a receipt is not signed")
+	for i := range a.config.Task {
+		if a.config.Task[i] ^= 1; a.signedHere(a.receipt) {
+			t.Errorf("byte %d of the task is not signed", i)
+		}
+		a.config.Task[i] ^= 1
 	}
 }
 
 func TestALedgerConfirmsOnlyTheDropsThatItRemembers(t *testing.T) {
 	state := NewState(study, nil)
-	first := state.open(wire.Session{}, step.Training)
+	first := state.open(wire.Session{}, 1)
 	if err := state.charge(Charge{Attempt: first.Number, Cohort: []int{0}}, wire.NewRoll(2), nil, study); err != nil {
 		t.Fatal(err)
 	}
@@ -65,7 +74,7 @@ func TestALedgerConfirmsOnlyTheDropsThatItRemembers(t *testing.T) {
 		t.Error("it confirms an attempt that it never opened")
 	}
 	for session := range byte(sessionsKept) {
-		state.open(wire.Session{1, session}, step.Training)
+		state.open(wire.Session{1, session}, 1)
 	}
 	if dropped(1, first) || len(state.Opened) != sessionsKept {
 		t.Errorf("it keeps %d sessions", len(state.Opened))

@@ -1,13 +1,12 @@
 package round_test
 
 import (
-	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // runFor runs a healthy world on a clock, in which only timers take time, until
@@ -41,15 +40,20 @@ func (w *world) runFor(limit time.Duration) (now time.Duration) {
 	return now
 }
 
+func (w *world) wantLeftOut(client int, reason string) {
+	w.t.Helper()
+	if got := w.aggregators[0].aggregator.Room().LeftOut(); len(got) != 1 || got[0].Client != client || !strings.Contains(got[0].Reason, reason) {
+		w.t.Errorf("left out: %v", got)
+	}
+}
+
 func TestAnAbsentClientCostsOneDeadlineAndThenOnlyAGrace(t *testing.T) {
 	w := newWorld(t, 1, task(3, 3, 2, 100))
 	w.absent = w.clients[2:]
 	if took, want := w.runFor(time.Hour), w.params.Deadline+99*time.Second; took != want {
 		t.Errorf("100 rounds took %v, want %v", took, want)
 	}
-	if got := w.aggregators[0].aggregator.LeftOut(); !slices.Equal(got, []round.Absence{{Client: 2, Reason: round.Away}}) {
-		t.Errorf("left out: %v", got)
-	}
+	w.wantLeftOut(2, "not connected")
 }
 
 func TestAClientThatReturnsOrWasInTheLastRoundGetsTheWholeDeadline(t *testing.T) {
@@ -61,8 +65,8 @@ func TestAClientThatReturnsOrWasInTheLastRoundGetsTheWholeDeadline(t *testing.T)
 	w.start(slow)
 	slow.mute = true
 	w.runFor(time.Second)
-	rounds := a.disk.Applied[step.Training]
-	if w.runFor(time.Second); a.disk.Applied[step.Training] != rounds || slow.job == nil {
+	rounds := a.disk.Applied[0]
+	if w.runFor(time.Second); a.disk.Applied[0] != rounds || slow.job == nil {
 		t.Fatal("the grace cut off a client that is computing")
 	}
 	slow.mute = false
@@ -77,6 +81,9 @@ func TestAClientThatReturnsOrWasInTheLastRoundGetsTheWholeDeadline(t *testing.T)
 func TestAClientThatConnectsAndStallsCostsFewDeadlines(t *testing.T) {
 	for name, stall := range map[string]func(*world){
 		"it sends nothing": func(w *world) { w.start(w.clients[1]); w.clients[1].mute = true },
+		"it offers and never uploads": func(w *world) {
+			w.clients[1].lie = func(upload *wire.Upload, _ int) wire.Message { return &wire.Offer{Attempt: upload.Attempt} }
+		},
 		"it uploads to one aggregator": func(w *world) {
 			w.clients[1].lie = func(upload *wire.Upload, to int) wire.Message { return []wire.Message{upload, &wire.Done{}}[to] }
 		},
@@ -109,7 +116,7 @@ func TestNoClientForcesMoreDroppedAttemptsThanByStayingAway(t *testing.T) {
 		}
 		w.crash(w.clients[1]) // it returns honest
 		w.settle()
-		w.want("opened", w.referee.opened, counts(0, 3, 0))
+		w.want("opened", w.referee.opened, counts(3))
 	}
 }
 
@@ -118,9 +125,7 @@ func TestAClientsWordThatItsBudgetIsSpentEndsNothing(t *testing.T) {
 		w := newWorld(t, 1, params)
 		w.clients[1].lie = func(upload *wire.Upload, _ int) wire.Message { return &wire.Skip{Attempt: upload.Attempt, Spent: true} }
 		w.runFor(10 * params.Deadline)
-		if got := w.aggregators[0].aggregator.LeftOut(); !slices.Equal(got, []round.Absence{{Client: 1, Reason: round.Exhausted}}) {
-			t.Errorf("left out: %v", got)
-		}
+		w.wantLeftOut(1, "budget is spent")
 		w.crash(w.clients[1]) // it returns honest
 		w.settle()
 		w.want("opened", w.referee.opened, params.Budget())
@@ -139,12 +144,12 @@ func TestShowingAReceiptAgainAndAgainChangesNothing(t *testing.T) {
 	}
 	w.runFor(time.Second)
 	for range 20 {
-		a.aggregator.ClientUp(0, &wire.Resume{Receipt: receipt, Pending: wire.Attempt{Number: 1, Step: step.Evaluation}})
+		a.aggregator.ClientUp(0, &wire.Resume{Receipt: receipt, Pending: wire.Attempt{Number: 1, Stage: evaluation}})
 		w.flush(a)
 		w.runFor(time.Second)
 	}
 	state, want := a.aggregator.State(), receipt.Charged
-	want[step.Training]++
+	want[training]++
 	if w.want("charged", state.Charged, want); state.Doubts > 3 {
 		t.Errorf("%d doubts", state.Doubts)
 	}

@@ -9,59 +9,76 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
+	"github.com/coinfold/coinfold/internal/protocol/waiting"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/update/proof"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // chainRule's checkpoint is a hash of every release so far, so two aggregators
 // hold the same one only if they applied the same history.
 type chainRule struct{}
 
-func (chainRule) Apply(checkpoint []byte, kind step.Kind, earlier int, release []int64, cohort []int) ([]byte, error) {
-	text, err := json.Marshal([]any{checkpoint, kind, earlier, release, cohort})
+func (chainRule) Apply(checkpoint []byte, stage, earlier int, release []int64, cohort []int) ([]byte, error) {
+	text, err := json.Marshal([]any{checkpoint, stage, earlier, release, cohort})
 	next := sha256.Sum256(text)
 	return next[:], err
 }
 
-func (chainRule) Model(checkpoint []byte, kind step.Kind) ([]byte, error) {
-	return append([]byte{byte(kind)}, checkpoint...), nil
+func (chainRule) Model(checkpoint []byte, stage int) ([]byte, error) {
+	return append([]byte{byte(stage)}, checkpoint...), nil
 }
 
 func (chainRule) Final(checkpoint []byte) ([]byte, error) {
 	return append([]byte("final"), checkpoint...), nil
 }
 
-func (chainRule) NoiseScale(kind step.Kind, earlier int) float64 {
-	return float64(kind) + 1/float64(earlier+1)
-}
+func noiseScale(stage, earlier int) float64 { return float64(stage) + 1/float64(earlier+1) }
 
-// task returns a task that trains for so many rounds, and has the other steps named.
-func task(aggregators, clients, minClients, rounds int, others ...step.Kind) round.Params {
-	params := round.Params{Aggregators: aggregators, Clients: clients, MinClients: minClients, Deadline: time.Minute}
-	params.Steps[step.Training] = step.Shape{Releases: rounds, Length: 3, WireBits: 29}
-	for _, kind := range others {
-		params.Steps[kind] = step.Shape{Releases: 1, Length: 3 + int(kind), WireBits: 29 + int(kind)}
+// staged returns a task with a stage for each number of releases. The last heldOut of them are held out.
+func staged(aggregators, clients, minClients, heldOut int, releases ...int) round.Params {
+	params := round.Params{Aggregators: aggregators, Clients: clients, MinClients: minClients, Deadline: time.Minute, NoiseScale: noiseScale}
+	for index, count := range releases {
+		params.Stages = append(params.Stages, round.Stage{
+			Name: fmt.Sprint("stage ", index), Releases: count, Length: 3 + index, WireBits: 29 + index, HeldOut: index >= len(releases)-heldOut,
+		})
 	}
 	return params
 }
 
+// task has one stage.
+func task(aggregators, clients, minClients, rounds int) round.Params {
+	return staged(aggregators, clients, minClients, 0, rounds)
+}
+
+// anyTask draws its list of stages.
+func anyTask(random *rand.Rand, aggregators, clients, minClients int) round.Params {
+	releases := make([]int, 1+random.IntN(4))
+	for stage := range releases {
+		releases[stage] = 1 + random.IntN(2)
+	}
+	if random.IntN(8) > 0 {
+		releases[random.IntN(len(releases))] = 2 + random.IntN(7)
+	}
+	return staged(aggregators, clients, minClients, random.IntN(min(len(releases), 3)), releases...)
+}
+
 // bound is above every honest update of the world's, and differs by release and client.
-func bound(_ step.Kind, earlier, client int) uint64 { return 1<<22 - uint64(earlier<<8+client) }
+func bound(_, earlier, client int) uint64 { return 1<<22 - uint64(earlier<<8+client) }
 
 // withProofs makes a task bound its updates.
 func withProofs(params round.Params) round.Params {
 	params.Proofs = &round.Proofs{Bound: bound, MaxUploads: 1 << 24}
-	for kind, shape := range params.Steps {
-		if shape.Releases > 0 {
-			params.Proofs.Schemes[kind], _ = proof.New(proof.Params{Length: shape.Length, Aggregators: params.Aggregators, MaxBound: bound(0, 0, 0), Hiding: proof.MinHiding})
-		}
+	for _, stage := range params.Stages {
+		scheme, _ := proof.New(proof.Params{Length: stage.Length, Aggregators: params.Aggregators, MaxBound: bound(0, 0, 0), Hiding: proof.MinHiding})
+		params.Proofs.Schemes = append(params.Proofs.Schemes, scheme)
 	}
 	return params
 }
@@ -80,7 +97,7 @@ type node struct {
 	aggregator *round.Aggregator // nil while down
 	disk       round.State
 	backups    []round.State
-	timers     [round.TimerKinds]*round.Timer
+	timers     [waiting.Timers]*round.Timer
 	order      round.NoiseOrder
 	drawn      int
 
@@ -158,7 +175,7 @@ func (w *world) populate() {
 	}
 }
 
-func (w *world) emptyState() round.State { return round.NewState(w.params, []byte("start")) }
+func (w *world) emptyState() round.State { return round.NewState(w.params, make([]byte, sha256.Size)) }
 
 func (w *world) emptyClientDisk() clientDisk {
 	return clientDisk{ClientState: round.NewClientState(w.params)}
@@ -246,7 +263,7 @@ func (w *world) deliver(c *connection, end int) {
 		delete(to.links, from)
 	}
 	if notice, ok := next.message.(*wire.Notice); ok && to.lie != nil && !notice.Finished {
-		uploads, _ := w.params.Uploads(to.party.Index, &round.Job{Attempt: notice.Attempt, Rounds: notice.Rounds}, make([]uint64, w.params.Steps[notice.Attempt.Step].Length))
+		uploads, _ := w.params.Uploads(to.party.Index, &round.Job{Attempt: notice.Attempt, Applied: notice.Applied}, make([]uint64, w.params.Stages[notice.Attempt.Stage].Length))
 		upload := uploads[from.party.Index]
 		upload.ID = wire.UploadID{}
 		w.send(to, from, to.lie(upload, from.party.Index))
@@ -279,16 +296,16 @@ func (n *node) handle(from round.Party, d delivery) {
 	}
 }
 
-// saved runs save unless the node dies first, and says whether it is still alive after.
-func (w *world) saved(n *node, save func()) bool {
+var errCrashed = errors.New("crashed")
+
+// saved runs save unless the node dies first, and fails unless it is still alive after.
+func (w *world) saved(save func()) error {
 	if w.random.Float64() >= w.crashRate {
-		save()
-		if w.random.Float64() >= w.crashRate {
-			return true
+		if save(); w.random.Float64() >= w.crashRate {
+			return nil
 		}
 	}
-	w.crash(n)
-	return false
+	return errCrashed
 }
 
 func (w *world) flush(n *node) {
@@ -296,15 +313,14 @@ func (w *world) flush(n *node) {
 		w.flushClient(n)
 		return
 	}
-	effects := n.aggregator.Take()
-	if effects.Err != nil && w.liar != nil && n == w.liar.node {
+	effects, err := n.aggregator.Flush(func(state round.State) error {
+		return w.saved(func() { w.referee.saving(n); n.disk = cloneState(state) })
+	})
+	if errors.Is(err, errCrashed) || err != nil && w.liar != nil && n == w.liar.node {
 		w.crash(n)
 		return
-	} else if effects.Err != nil {
-		w.t.Fatal(effects.Err)
-	}
-	if effects.Save && !w.saved(n, func() { w.referee.saving(n); n.disk = cloneState(n.aggregator.State()) }) {
-		return
+	} else if err != nil {
+		w.t.Fatal(err)
 	}
 	if order := n.aggregator.NoiseOrder(); order != n.order {
 		n.order, n.drawn = order, 0
@@ -324,11 +340,13 @@ func (w *world) flush(n *node) {
 }
 
 func (w *world) flushClient(n *node) {
-	effects := n.client.Take()
-	if effects.Save && !w.saved(n, func() {
-		state := cloneClientState(n.client.State())
-		n.clientDisk = clientDisk{state, append(slices.Clip(n.clientDisk.uploads), state.LastID)}
-	}) {
+	effects, err := n.client.Flush(func(state round.ClientState) error {
+		return w.saved(func() {
+			n.clientDisk = clientDisk{cloneClientState(state), append(slices.Clip(n.clientDisk.uploads), state.LastID)}
+		})
+	})
+	if err != nil {
+		w.crash(n)
 		return
 	}
 	for _, envelope := range effects.Send {
@@ -348,14 +366,14 @@ func (w *world) flushClient(n *node) {
 }
 
 func (w *world) compute(n *node) {
-	job, update := n.job, make([]uint64, w.params.Steps[n.job.Attempt.Step].Length)
+	job, update := n.job, make([]uint64, w.params.Stages[n.job.Attempt.Stage].Length)
 	for i := range update {
 		update[i] = uint64(w.random.Int64N(1<<20) - 1<<19)
 	}
 	share := w.params.Uploads
 	forged := n.forges > 0 && w.random.Float64() < n.forges
 	if w.referee.forged[[2]int{int(job.Attempt.Number), n.party.Index}] = forged; forged {
-		share, update[0] = w.params.ForgedUploads, bound(job.Attempt.Step, job.Release(), n.party.Index)+1
+		share, update[0] = w.params.ForgedUploads, bound(job.Attempt.Stage, job.Release(), n.party.Index)+1
 	}
 	uploads, err := share(n.party.Index, job, update)
 	if err != nil {
@@ -393,14 +411,14 @@ type noiseName struct {
 func (w *world) noiseShare(vector noiseName, aggregator int) []uint64 {
 	name := vector.order.Name()
 	random := rand.New(rand.NewPCG(binary.LittleEndian.Uint64(name[:]), uint64(vector.id<<8|aggregator)))
-	shares := make([]uint64, w.params.Steps[vector.order.Step].Length)
+	shares := make([]uint64, w.params.Stages[vector.order.Stage].Length)
 	for i := range shares {
 		shares[i] = uint64(random.Int64N(1<<24) - 1<<23)
 	}
 	return shares
 }
 
-func (w *world) expire(n *node, kind round.TimerKind) {
+func (w *world) expire(n *node, kind waiting.Timer) {
 	timer := *n.timers[kind]
 	n.timers[kind] = nil
 	n.aggregator.Expire(timer)

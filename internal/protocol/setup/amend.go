@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
-	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -52,8 +51,8 @@ func amendment(from *training.Task, request Request) (a *Amendment, err error) {
 	if err := cmp.Or(a.checkSettings(), a.compareAggregators(), a.compareClients()); err != nil {
 		return nil, err
 	}
-	if err := a.checkMechanism(); err != nil {
-		return nil, err
+	if err := a.To.Mechanism.Continues(a.From.Mechanism); err != nil {
+		return nil, unamendable(err.Error())
 	}
 	a.note(from.Protocol.MinClients != request.Task.Protocol.MinClients, "min_clients: %d -> %d", from.Protocol.MinClients, request.Task.Protocol.MinClients)
 	a.note(a.From.Params.Deadline != a.To.Params.Deadline, "deadline: %v -> %v", a.From.Params.Deadline, a.To.Params.Deadline)
@@ -160,22 +159,6 @@ func (a *Amendment) compareClients() error {
 		a.note(!kept[i], "client %q: removed", client.Name)
 	}
 	a.note(!slices.IsSorted(slices.DeleteFunc(slices.Clone(a.Was), func(was int) bool { return was < 0 })), "clients: reordered")
-	return nil
-}
-
-// checkMechanism refuses a list of clients from which other noise or other
-// vectors follow, as the noise of dp-brem does from the smallest client.
-func (a *Amendment) checkMechanism() error {
-	for _, kind := range step.Order {
-		old, changed := a.From.Params.Steps[kind], a.To.Params.Steps[kind]
-		if old.Releases == 0 {
-			continue
-		}
-		before, after := a.From.Plan.StepNoise(kind, 0), a.To.Plan.StepNoise(kind, 0)
-		if old.Length != changed.Length || before.Scale != after.Scale {
-			return unamendable(fmt.Sprintf("with these clients the noise of %s would change", kind))
-		}
-	}
 	return nil
 }
 

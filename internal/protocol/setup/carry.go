@@ -10,8 +10,8 @@ import (
 
 // Carry binds a stopped party's ledger to the amended task, in one transaction.
 // convert changes the snapshot. Doing so twice is harmless.
-func Carry[R any](a *Amendment, dir string, convert func(*ledger.Snapshot[R]) error) (err error) {
-	book, snapshot, err := ledger.Take[R](dir, a.To.Owner.Role)
+func Carry[R any](a *Amendment, dir string, migrate ledger.Migration[R], convert func(*ledger.Snapshot[R]) error) (err error) {
+	book, snapshot, err := ledger.Take(dir, a.To.Owner.Role, migrate)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && a.Joins:
 		return nil

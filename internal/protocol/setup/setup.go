@@ -10,12 +10,13 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/coinfold/coinfold/internal/hidden"
+	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
+	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/transport"
-	"github.com/coinfold/coinfold/internal/update/proof"
-	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -58,12 +59,16 @@ type Request struct {
 
 // Setup is one party's place in a valid task.
 type Setup struct {
-	Task   *training.Task
-	Plan   *training.Plan
-	Params round.Params
-	Sizes  wire.Sizes // all but Checkpoint
-	Self   round.Party
-	Owner  ledger.Owner
+	Task      *training.Task
+	Plan      *training.Plan
+	Mechanism *mechanism.Plan
+	Rule      round.Rule
+	Steps     migrate.Task // where the three steps are among the stages
+	Spent     func(wire.Counts) training.Spent
+	Params    round.Params
+	Sizes     wire.Sizes // all but Checkpoint
+	Self      round.Party
+	Owner     ledger.Owner
 }
 
 // New checks a request. Its errors are [ErrSettings].
@@ -141,49 +146,17 @@ func derive(task *training.Task) (*Setup, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Setup{Task: task, Plan: plan}
-	s.Params = round.Params{
-		Task:        task.Hash(),
-		Aggregators: len(task.Aggregators),
-		Clients:     len(task.Clients),
-		MinClients:  max(1, task.Protocol.MinClients),
-		Deadline:    task.Protocol.Deadline.Duration,
+	workings := hidden.Of(plan)
+	s := &Setup{Task: task, Plan: plan, Mechanism: workings.Mechanism(), Rule: migrate.Marked{Rule: workings}, Spent: workings.Spent}
+	s.Steps.Places = workings.Places()
+	s.Params, s.Sizes = s.Mechanism.Protocol()
+	s.Params.Task, s.Params.OldReceipt = task.Hash(), s.Steps.Receipt
+	s.Params.MinClients, s.Params.Deadline = task.Protocol.MinClients, task.Protocol.Deadline.Duration
+	for stage := range s.Sizes.Stages {
+		s.Sizes.Stages[stage].Model = workings.ModelSize(stage)
 	}
-	s.Sizes = wire.Sizes{Clients: len(task.Clients), Model: 4 * plan.BroadcastLength(), FinalModel: plan.FinalLength()}
-	for _, kind := range step.Order {
-		shape := plan.Shape(kind)
-		s.Params.Steps[kind] = shape
-		s.Sizes.Share[kind] = wire.PackedSize(shape.Length, shape.WireBits)
-	}
-	s.Sizes.Upload = s.Sizes.Share
-	if task.Protocol.Trust == training.HonestMajority {
-		s.Params.Liars = 1
-	}
-	if plan.Bounded() {
-		err = s.addProofs()
-	}
-	return s, err
-}
-
-func (s *Setup) addProofs() error {
-	p := &s.Params
-	p.Proofs = &round.Proofs{Bound: s.Plan.NormBound, MaxUploads: training.MaxUploads}
-	mostHosted := (p.Clients + p.Aggregators - 1) / p.Aggregators
-	for _, kind := range step.Order {
-		if p.Steps[kind].Releases == 0 {
-			continue
-		}
-		var largest uint64 // is a first release's, for a clip only falls
-		for client := range p.Clients {
-			largest = max(largest, s.Plan.NormBound(kind, 0, client))
-		}
-		scheme, err := proof.New(proof.Params{Length: p.Steps[kind].Length, Aggregators: p.Aggregators, MaxBound: largest, Hiding: s.Plan.HidingBits()})
-		if err != nil {
-			return err
-		}
-		p.Proofs.Schemes[kind], s.Sizes.Upload[kind], s.Sizes.Answers[kind] = scheme, scheme.BodySize(), mostHosted*scheme.AnswerSize()
-	}
-	return nil
+	s.Sizes.FinalModel = plan.FinalLength() + len(migrate.Mark(nil, false))
+	return s, nil
 }
 
 func (s *Setup) place(self round.Party) {

@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/coinfold/coinfold/internal/protocol/setup"
-	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -32,7 +31,7 @@ func TestInvariant4TheTaskSetsTheLiarsAndTheProofs(t *testing.T) {
 		if params := place.Params; params.Liars != liars || params.Proofs.MaxUploads != training.MaxUploads {
 			t.Errorf("trust %q: %d liars, and %d uploads", trust, params.Liars, params.Proofs.MaxUploads)
 		}
-		if size := place.Sizes.Upload[step.Training]; size >= 16*place.Plan.Parameters() {
+		if size := place.Sizes.Stages[0].Upload; size >= 16*place.Plan.Parameters() {
 			t.Errorf("an upload of %d parameters takes %d bytes", place.Plan.Parameters(), size)
 		}
 	}

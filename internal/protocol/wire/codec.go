@@ -5,12 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
-
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
 // MaxHeader bounds the length of every header.
-const MaxHeader = 320
+const MaxHeader = 320 + 3*4*MaxStages
 
 // ErrMalformed marks a header that a correct peer would not send.
 var ErrMalformed = errors.New("malformed message")
@@ -20,13 +18,18 @@ var ErrVersion = errors.New("another protocol version")
 
 // Sizes holds the lengths of bodies, which follow from the task.
 type Sizes struct {
-	Clients    int         // entries in a roll
-	Upload     step.Counts // bytes of the vector that a client sends its host
-	Answers    step.Counts // the most bytes of answers about one host's clients
-	Share      step.Counts // bytes of an aggregator's share of a release
-	Model      int         // bytes of what clients train on
-	FinalModel int         // bytes of what they keep
-	Checkpoint int         // bytes of a checkpoint
+	Clients    int          // entries in a roll
+	Stages     []StageSizes // in their order
+	FinalModel int          // bytes of what clients keep
+	Checkpoint int          // bytes of a checkpoint
+}
+
+// StageSizes holds the lengths in bytes of one stage's bodies.
+type StageSizes struct {
+	Model   int // what clients compute on
+	Upload  int // the vector that a client sends its host
+	Answers int // at most, about one host's clients
+	Share   int // an aggregator's share of a release
 }
 
 // Encode returns a message's header and its body, which it does not copy.
@@ -112,17 +115,26 @@ func (c *codec) count(field *int) {
 	}
 }
 
-func (c *codec) counts(field *step.Counts) {
-	for kind := range field {
-		c.count(&field[kind])
+func (c *codec) counts(field *Counts) {
+	length := int(c.integer(uint64(len(field.list())), 1, MaxStages))
+	for stage := range min(length, MaxStages) {
+		c.count(&field[stage])
+	}
+	if c.decoding && (length > len(c.sizes.Stages) || length != len(field.list())) {
+		c.fail("its counts are not those of the task's stages")
 	}
 }
 
-// step leaves a valid step in field even if it fails, so that it can index sizes.
-func (c *codec) step(field *step.Kind) {
-	if value := c.integer(uint64(*field), 1, step.Kinds-1); c.decoding && c.err == nil {
-		*field = step.Kind(value)
+// stage carries a stage's index, and returns that stage's sizes.
+func (c *codec) stage(field *int) (sizes StageSizes) {
+	switch value := int(c.integer(uint64(*field), 1, MaxStages-1)); {
+	case !c.decoding:
+	case value >= len(c.sizes.Stages):
+		c.fail("the task has no stage %d", value)
+	default:
+		*field, sizes = value, c.sizes.Stages[value]
 	}
+	return sizes
 }
 
 func (c *codec) real(field *float64) {

@@ -1,9 +1,5 @@
 package wire
 
-import (
-	"github.com/coinfold/coinfold/internal/update/step"
-)
-
 func (m *Hello) fields(c *codec) {
 	c.version()
 	c.bytes(m.Task[:])
@@ -26,10 +22,10 @@ func (*Probe) fields(*codec) {}
 
 func (m *Notice) fields(c *codec) {
 	c.serial(&m.Sequence)
-	m.Attempt.fields(c)
+	sizes := m.Attempt.fields(c)
+	c.flag(&m.Hold)
 	c.flag(&m.Finished)
-	c.flag(&m.Bare)
-	c.count(&m.Rounds)
+	c.counts(&m.Applied)
 	c.bytes(m.Model[:])
 	m.Receipt.fields(c)
 	m.Account.fields(c)
@@ -39,15 +35,17 @@ func (m *Notice) fields(c *codec) {
 	if m.Finished {
 		c.optionalBody(&m.Body, c.sizes.FinalModel)
 	} else {
-		c.optionalBody(&m.Body, c.sizes.Model)
+		c.optionalBody(&m.Body, sizes.Model)
 	}
 }
 
+func (m *Offer) fields(c *codec) { m.Attempt.fields(c) }
+
 func (m *Upload) fields(c *codec) {
-	m.Attempt.fields(c)
+	sizes := m.Attempt.fields(c)
 	c.bytes(m.ID[:])
 	c.bytes(m.Seed[:])
-	c.optionalBody(&m.Body, c.sizes.Upload[m.Attempt.Step])
+	c.optionalBody(&m.Body, sizes.Upload)
 }
 
 func (m *Skip) fields(c *codec) {
@@ -75,7 +73,6 @@ func (m *Position) fields(c *codec) {
 	c.flag(&m.Unapplied)
 	c.flag(&m.Ending)
 	c.flag(&m.Finished)
-	c.flag(&m.Bare)
 }
 
 func (m *Checkpoint) fields(c *codec) {
@@ -87,7 +84,7 @@ func (m *List) fields(c *codec) {
 	m.Attempt.fields(c)
 	c.counts(&m.Terms.Charged)
 	c.bytes(m.Terms.Checkpoint[:])
-	c.step(&m.Terms.NoiseStep)
+	c.stage(&m.Terms.NoiseStage)
 	c.count(&m.Terms.NoiseID)
 	c.real(&m.Terms.NoiseScale)
 	c.count(&m.Doubts)
@@ -96,9 +93,9 @@ func (m *List) fields(c *codec) {
 }
 
 func (m *Answers) fields(c *codec) {
-	m.Attempt.fields(c)
+	sizes := m.Attempt.fields(c)
 	c.bytes(m.Lists[:])
-	c.attach(&m.Body, 0, c.sizes.Answers[m.Attempt.Step], false)
+	c.attach(&m.Body, 0, sizes.Answers, false)
 }
 
 func (m *Verdicts) fields(c *codec) {
@@ -112,9 +109,9 @@ func (m *Echo) fields(c *codec) {
 }
 
 func (m *Share) fields(c *codec) {
-	m.Attempt.fields(c)
+	sizes := m.Attempt.fields(c)
 	c.bytes(m.Agreement[:])
-	c.body(&m.Body, c.sizes.Share[m.Attempt.Step])
+	c.body(&m.Body, sizes.Share)
 }
 
 func (m *Lane) fields(c *codec) {
@@ -122,17 +119,17 @@ func (m *Lane) fields(c *codec) {
 	c.count(&m.Index)
 }
 
-func (a *Attempt) fields(c *codec) {
+func (a *Attempt) fields(c *codec) StageSizes {
 	c.bytes(a.Session[:])
 	c.serial(&a.Number)
-	c.step(&a.Step)
+	return c.stage(&a.Stage)
 }
 
 func (r *Receipt) fields(c *codec) {
 	c.counts(&r.Charged)
 	c.count(&r.Doubts)
 	c.bytes(r.Session[:])
-	c.step(&r.Step)
+	c.stage(&r.Stage)
 	c.bytes(r.Signature[:])
 }
 
@@ -142,12 +139,16 @@ func (a *Account) fields(c *codec) {
 	c.counts(&a.Releases)
 }
 
-// AccountSize is the length of an encoded [Account].
-const AccountSize = 8 + len(UploadID{}) + 4*step.Kinds
+// Signed returns all of a receipt but its signature.
+func (r Receipt) Signed() []byte {
+	var c codec
+	r.fields(&c)
+	return c.data[:len(c.data)-len(r.Signature)]
+}
 
 // EncodeAccounts writes accounts for a ledger to store.
 func EncodeAccounts(accounts []Account) []byte {
-	c := codec{data: make([]byte, 0, len(accounts)*AccountSize)}
+	var c codec
 	for i := range accounts {
 		accounts[i].fields(&c)
 	}
@@ -155,11 +156,12 @@ func EncodeAccounts(accounts []Account) []byte {
 }
 
 // DecodeAccounts undoes EncodeAccounts.
-func DecodeAccounts(encoded []byte) ([]Account, error) {
-	c := codec{decoding: true, data: encoded}
-	accounts := make([]Account, (len(encoded)+AccountSize-1)/AccountSize)
-	for i := range accounts {
-		accounts[i].fields(&c)
+func DecodeAccounts(encoded []byte) (accounts []Account, _ error) {
+	c := codec{decoding: true, data: encoded, sizes: Sizes{Stages: make([]StageSizes, MaxStages)}}
+	for len(c.data) > 0 && c.err == nil {
+		var account Account
+		account.fields(&c)
+		accounts = append(accounts, account)
 	}
 	return accounts, c.err
 }

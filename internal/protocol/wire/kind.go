@@ -44,6 +44,7 @@ const (
 	kindAnswers
 	kindVerdicts
 	kindEcho
+	kindOffer
 )
 
 var kinds = map[kind]struct {
@@ -68,6 +69,7 @@ var kinds = map[kind]struct {
 	kindAnswers:    {"answers", BetweenAggregators, func() Message { return new(Answers) }},
 	kindVerdicts:   {"verdicts", BetweenAggregators, func() Message { return new(Verdicts) }},
 	kindEcho:       {"echo", BetweenAggregators, func() Message { return new(Echo) }},
+	kindOffer:      {"offer", FromClient, func() Message { return new(Offer) }},
 }
 
 // Name is the message's kind, for logs. It says nothing of the contents.
@@ -90,3 +92,4 @@ func (*Probe) kind() kind      { return kindProbe }
 func (*Answers) kind() kind    { return kindAnswers }
 func (*Verdicts) kind() kind   { return kindVerdicts }
 func (*Echo) kind() kind       { return kindEcho }
+func (*Offer) kind() kind      { return kindOffer }

@@ -5,10 +5,8 @@
 // it sets memory aside for it.
 package wire
 
-import "github.com/coinfold/coinfold/internal/update/step"
-
 // Version changes with any incompatible change to a message.
-const Version = 2
+const Version = 3
 
 type (
 	// Hash is a SHA-256 digest.
@@ -23,28 +21,28 @@ type (
 
 // Attempt names one try at a release. Numbers rise for as long as any ledger
 // survives; the session keeps the name unique even if none does. Every notice,
-// upload, list and share carries one, and so names its step.
+// upload, list and share carries one, and so names its stage.
 type Attempt struct {
 	Session Session
 	Number  uint64
-	Step    step.Kind
+	Stage   int `json:"Step"` // its place in the task's list
 }
 
 // A Receipt is an aggregator's signed statement of its ledger. Clients keep them
 // and hand them back.
 type Receipt struct {
-	Charged   step.Counts
-	Doubts    int       // see [List]
-	Session   Session   // in which it was signed
-	Step      step.Kind // of the attempt that was open
+	Charged   Counts
+	Doubts    int     // see [List]
+	Session   Session // in which it was signed
+	Stage     int     `json:"Step"` // of the attempt that was open
 	Signature [64]byte
 }
 
 // An Account is what a ledger knows of one client's part in its charges.
 type Account struct {
-	Included uint64      // the last charged attempt with the client's upload
-	ID       UploadID    // of that upload
-	Releases step.Counts // that hold an upload of the client's, at most
+	Included uint64   // the last charged attempt with the client's upload
+	ID       UploadID // of that upload
+	Releases Counts   // that hold an upload of the client's, at most
 }
 
 // A Message is a pointer to one of this package's message types. Once sent or
@@ -81,9 +79,9 @@ type Probe struct{}
 type Notice struct {
 	Sequence  uint64
 	Attempt   Attempt // zero when Finished
+	Hold      bool    // offer the upload, and keep it until a notice comes without this
 	Finished  bool
-	Bare      bool // see [Position]
-	Rounds    int
+	Applied   Counts // the count of the attempt's stage is the number of its release
 	Model     Hash
 	Receipt   Receipt
 	Account   Account
@@ -92,6 +90,9 @@ type Notice struct {
 	Witnessed bool    // and it saw that attempt end, which a restored backup may not have
 	Body      []byte  // the model; only the client's host sends it
 }
+
+// Offer says that a client holds an upload, and has not yet counted it.
+type Offer struct{ Attempt Attempt }
 
 // Upload is one share of a client's update: a vector for its host, a seed for
 // each other aggregator. With a proof, the host gets a seed too.
@@ -105,7 +106,7 @@ type Upload struct {
 // Skip says that a client sits an attempt out, so nobody need wait for it.
 type Skip struct {
 	Attempt Attempt
-	Spent   bool // its own count allows no more uploads in this step
+	Spent   bool // its own count allows no more uploads in this stage
 }
 
 // Done says that the sender has saved the final model.
@@ -123,15 +124,14 @@ type Position struct {
 	Session    Session
 	Attempt    uint64
 	Ended      bool // it saw the end of the last attempt that it opened
-	Charged    step.Counts
-	Applied    step.Counts
-	Closed     int // so many steps, from the first, take no more attempts
+	Charged    Counts
+	Applied    Counts
+	Closed     int // so many stages, from the first, take no more attempts
 	Checkpoint Hash
 	Agreement  Hash // of the charge whose share it has stored; zero if none
 	Unapplied  bool // that charge's release has not reached its model
 	Ending     bool // an operator has asked to finish
 	Finished   bool
-	Bare       bool // the run began under version 1, whose model file holds only weights
 }
 
 // Checkpoint brings up to date an aggregator that stored shares cannot.
@@ -142,10 +142,10 @@ type Checkpoint struct {
 
 // Terms are what aggregators must agree on, beside the attempt and the cohort.
 type Terms struct {
-	Charged    step.Counts
+	Charged    Counts
 	Checkpoint Hash
-	NoiseStep  step.Kind
-	NoiseID    int // within the session and the step
+	NoiseStage int
+	NoiseID    int // within the session and the stage
 	NoiseScale float64
 }
 

@@ -1,5 +1,7 @@
 package wire
 
+import "slices"
+
 // An Answer is what an aggregator has heard from a client in one attempt.
 type Answer byte
 
@@ -9,7 +11,11 @@ const (
 	Uploaded
 	Skipped
 	Spent
+	Offered
 )
+
+// Final says whether no other answer can follow this one.
+func (a Answer) Final() bool { return a == Uploaded || a == Skipped || a == Spent }
 
 // A Roll holds an answer and an upload id for each of the task's clients.
 type Roll []byte
@@ -31,12 +37,9 @@ func (r Roll) Answer(client int) Answer { return Answer(r[client*rollEntry]) }
 // ID returns the id of a client's upload.
 func (r Roll) ID(client int) UploadID { return UploadID(r[client*rollEntry+1:]) }
 
-// Uploads counts the clients that have uploaded.
-func (r Roll) Uploads() (count int) {
-	for client := range len(r) / rollEntry {
-		if r.Answer(client) == Uploaded {
-			count++
-		}
-	}
-	return count
+// Unanimous says whether every roll has the same answer and id for a client.
+func Unanimous(rolls []Roll, client int) bool {
+	return !slices.ContainsFunc(rolls, func(r Roll) bool {
+		return r.Answer(client) != rolls[0].Answer(client) || r.ID(client) != rolls[0].ID(client)
+	})
 }

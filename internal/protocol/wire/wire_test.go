@@ -11,32 +11,31 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
-
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
-var sizes = Sizes{Clients: 2, Upload: step.Counts{1, 2, 5}, Answers: step.Counts{0, 4, 4}, Share: step.Counts{1, 2, 6}, Model: 8, FinalModel: 4, Checkpoint: 7}
+var sizes = Sizes{Clients: 2, Stages: []StageSizes{{8, 1, 0, 1}, {0, 2, 4, 2}, {3, 5, 4, 6}}, FinalModel: 4, Checkpoint: 7}
 
 // samples holds every kind of message, with no field at zero.
 func samples() []Message {
-	attempt, hash, counts := Attempt{Session{1, 2}, 3, step.Evaluation}, Hash{4, 31: 5}, step.Counts{6, 30, 31}
-	receipt, account := Receipt{counts, 32, Session{33}, step.Statistics, [64]byte{7, 63: 8}}, Account{34, UploadID{35}, counts}
+	attempt, hash, counts := Attempt{Session{1, 2}, 3, 2}, Hash{4, 31: 5}, Counts{6, 30, 31}
+	receipt, account := Receipt{counts, 32, Session{33}, 1, [64]byte{7, 63: 8}}, Account{34, UploadID{35}, counts}
 	body := func(size int) []byte { return bytes.Repeat([]byte{9}, size) }
 	return []Message{
 		&Hello{hash, true, 10, [8]Mark{{36}, 7: {37}}},
 		&Heartbeat{},
 		&Resume{38, attempt, receipt},
 		&Probe{},
-		&Notice{11, attempt, true, true, 12, hash, receipt, account, Attempt{Session{13}, 14, step.Statistics}, true, true, body(sizes.FinalModel)},
-		&Notice{Body: body(sizes.Model)},
+		&Notice{11, attempt, true, true, Counts{12}, hash, receipt, account, Attempt{Session{13}, 14, 1}, true, true, body(sizes.FinalModel)},
+		&Notice{Body: body(8)},
 		&Notice{},
 		&Upload{attempt, UploadID{15}, [32]byte{16}, body(5)},
+		&Offer{attempt},
 		&Skip{attempt, true},
 		&Done{},
 		&Epoch{[16]byte{17}, 18},
-		&Position{19, Session{20}, 21, true, counts, step.Counts{22, 23, 39}, 2, hash, Hash{24}, true, true, true, true},
+		&Position{19, Session{20}, 21, true, counts, Counts{22, 23, 39}, 2, hash, Hash{24}, true, true, true},
 		&Checkpoint{Session{25}, body(sizes.Checkpoint)},
-		&List{attempt, Terms{counts, hash, step.Statistics, 27, 2.5}, 26, [32]byte{40}, body(2 * rollEntry)},
+		&List{attempt, Terms{counts, hash, 1, 27, 2.5}, 26, [32]byte{40}, body(2 * rollEntry)},
 		&Answers{attempt, hash, body(3)},
 		&Verdicts{attempt, body(2)},
 		&Echo{attempt, hash},
@@ -61,10 +60,10 @@ func TestEveryMessageSurvivesTheWire(t *testing.T) {
 	}
 }
 
-func TestTheFormatOfVersion2DoesNotChange(t *testing.T) {
+func TestTheFormatOfVersion3DoesNotChange(t *testing.T) {
 	const want = "0c" + "01020000000000000000000000000000" + "0300000000000000" + "01" +
 		"0400000000000000000000000000000000000000000000000000000000000000" + "02000000"
-	header, _ := Encode(&Share{Attempt{Session{1, 2}, 3, step.Statistics}, Hash{4}, []byte{5, 6}})
+	header, _ := Encode(&Share{Attempt{Session{1, 2}, 3, 1}, Hash{4}, []byte{5, 6}})
 	if got := hex.EncodeToString(header); got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -90,39 +89,50 @@ func TestAClientCanSendNoAggregatorsMessage(t *testing.T) {
 			accepted = append(accepted, Name(sent))
 		}
 	}
-	if want := []string{"hello", "heartbeat", "resume", "probe", "upload", "skip", "done"}; !slices.Equal(accepted, want) {
+	if want := []string{"hello", "heartbeat", "resume", "probe", "upload", "offer", "skip", "done"}; !slices.Equal(accepted, want) {
 		t.Errorf("a client may send %v, want %v", accepted, want)
 	}
 }
 
-func TestAHelloOfVersion1IsRefusedAsSuch(t *testing.T) {
-	header := append([]byte{1, 1, 0}, make([]byte, 32+1+4)...)
-	if _, _, err := Decode(header, anyRoute, sizes); !errors.Is(err, ErrVersion) {
-		t.Errorf("got %v", err)
+func TestTheLongestCountsFitAHeaderAndNoOthersPass(t *testing.T) {
+	full := Counts{MaxStages - 1: 1}
+	header, _ := Encode(&Notice{Applied: full, Receipt: Receipt{Charged: full}, Account: Account{Releases: full}})
+	_, _, tooFew := Decode(header, ToClient, Sizes{Stages: make([]StageSizes, MaxStages-1)})
+	if _, _, err := Decode(header, ToClient, Sizes{Stages: make([]StageSizes, MaxStages)}); err != nil || tooFew == nil || len(header) > MaxHeader {
+		t.Errorf("%d bytes: %v, and with a stage fewer %v", len(header), err, tooFew)
 	}
 }
 
-func TestABodyHasTheLengthOfItsStep(t *testing.T) {
-	for kind := range step.Kind(step.Kinds + 1) {
-		header, _ := Encode(&Upload{Body: make([]byte, sizes.Upload[step.Statistics])})
-		header[1+16+8] = byte(kind)
-		if _, _, err := Decode(header, FromClient, sizes); (err == nil) != (kind == step.Statistics) {
-			t.Errorf("step %d: %v", kind, err)
+func TestAHelloOfAnEarlierVersionIsRefusedAsSuch(t *testing.T) {
+	for version := range byte(Version) {
+		header := append([]byte{1, version, 0}, make([]byte, 32+1+4)...)
+		if _, _, err := Decode(header, anyRoute, sizes); !errors.Is(err, ErrVersion) {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestABodyHasTheLengthOfItsStage(t *testing.T) {
+	for stage := range MaxStages + 1 {
+		header, _ := Encode(&Upload{Body: make([]byte, sizes.Stages[1].Upload)})
+		header[1+16+8] = byte(stage)
+		if _, _, err := Decode(header, FromClient, sizes); (err == nil) != (stage == 1) {
+			t.Errorf("stage %d: %v", stage, err)
 		}
 	}
 }
 
 func TestAnswersAreNoLongerThanThoseAboutAllOfAHostsClients(t *testing.T) {
-	for length := range sizes.Answers[step.Evaluation] + 2 {
-		header, _ := Encode(&Answers{Attempt: Attempt{Step: step.Evaluation}, Body: make([]byte, length)})
-		if _, _, err := Decode(header, BetweenAggregators, sizes); (err == nil) != (length <= sizes.Answers[step.Evaluation]) {
+	for length := range sizes.Stages[2].Answers + 2 {
+		header, _ := Encode(&Answers{Attempt: Attempt{Stage: 2}, Body: make([]byte, length)})
+		if _, _, err := Decode(header, BetweenAggregators, sizes); (err == nil) != (length <= sizes.Stages[2].Answers) {
 			t.Errorf("%d bytes: %v", length, err)
 		}
 	}
 }
 
 func TestAccountsSurviveTheLedger(t *testing.T) {
-	accounts := []Account{{1, UploadID{2}, step.Counts{3, 4, 5}}, {}}
+	accounts := []Account{{1, UploadID{2}, Counts{3, 4, 5}}, {}}
 	encoded := EncodeAccounts(accounts)
 	if got, err := DecodeAccounts(encoded); err != nil || !slices.Equal(got, accounts) {
 		t.Errorf("got %v and %v", got, err)

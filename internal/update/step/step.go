@@ -1,11 +1,16 @@
-// Package step names the three steps of a task. Each is the same mechanism: a
-// sum over records of vectors of bounded norm, plus joint noise.
+// Package step is the view of a task that package training exports, and that
+// earlier versions stored: three steps with fixed numbers. The mechanism knows
+// only a list of stages, and [Places] translates between the two.
 package step
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
 
-// Kind is a step. The values are stored and sent, and zero is training, which
-// is all that a task without the others has.
+	"github.com/coinfold/coinfold/internal/protocol/wire"
+)
+
+// Kind is a step.
 type Kind uint8
 
 // The steps.
@@ -41,4 +46,30 @@ type Shape struct {
 	Length int
 	// WireBits is the width, at most 64, of a signed integer that holds any release.
 	WireBits int
+}
+
+// Places holds each step's index among a task's stages, or -1 if it has no such step.
+type Places [Kinds]int
+
+// Kind returns the step that a stage is, which is not valid if it is none.
+func (p Places) Kind(stage int) Kind { return Kind(slices.Index(p[:], stage)) }
+
+// Steps returns the steps' counts.
+func (p Places) Steps(counts wire.Counts) (steps Counts) {
+	for kind, stage := range p {
+		if stage >= 0 {
+			steps[kind] = counts[stage]
+		}
+	}
+	return steps
+}
+
+// Stages returns counts with those of the steps replaced.
+func (p Places) Stages(counts wire.Counts, steps Counts) wire.Counts {
+	for kind, stage := range p {
+		if stage >= 0 {
+			counts[stage] = steps[kind]
+		}
+	}
+	return counts
 }

@@ -1,35 +1,29 @@
-package budget
+package mechanism
 
 import (
 	"fmt"
 	"math"
 	"math/big"
-
-	"github.com/coinfold/coinfold/internal/update"
-	"github.com/coinfold/coinfold/internal/update/step"
 )
 
-// Format is the public bounds on one step's uploads and releases.
-type Format struct {
-	settings *Settings
-	kind     step.Kind
+// format is the public bounds on one stage's uploads and releases.
+type format struct {
 	// Each client's number of records to work on, and its largest coordinate.
 	work   []int
 	clamps []int64
-
-	Shape step.Shape
+	// wireBits is the width of a signed integer that holds any release.
+	wireBits int
 }
 
-// NewFormat bounds each client's upload, and finds the width of a release, in
+// newFormat bounds each client's upload, and finds the width of a release, in
 // which noise takes up to noiseBound and each client spare more than its clamp.
-// It refuses a step whose worst case does not fit 64 bits.
-func (s *Settings) NewFormat(kind step.Kind, noiseBound, spare uint64) (*Format, error) {
-	st := s.Steps[kind]
+// It refuses a stage whose worst case does not fit 64 bits.
+func (s *Settings) newFormat(stage int, noiseBound, spare uint64) (f format, _ error) {
+	st := s.Stages[stage]
 	steps := func(value float64) *big.Int {
 		whole, _ := big.NewFloat(math.Ceil(s.OnGrid(value))).Int(nil)
 		return whole
 	}
-	f := &Format{settings: s, kind: kind}
 	tail := s.Delta / 1000 / float64(st.Releases)
 	known := map[int]int{}
 	worst, needed := new(big.Int).SetUint64(noiseBound), 0
@@ -45,30 +39,21 @@ func (s *Settings) NewFormat(kind step.Kind, noiseBound, spare uint64) (*Format,
 			clamp = steps(st.Cap)
 		}
 		// All that a proof shows of a coordinate is that it is within the radius.
-		if radius := new(big.Int).SetUint64(s.Radius(kind, 0, client)); radius.Cmp(clamp) > 0 {
+		if radius := new(big.Int).SetUint64(s.Radius(stage, 0, client)); radius.Cmp(clamp) > 0 {
 			clamp = radius
 		}
 		worst.Add(worst, clamp).Add(worst, new(big.Int).SetUint64(spare))
 		f.work, f.clamps = append(f.work, work), append(f.clamps, clamp.Int64())
 	}
-	f.Shape = step.Shape{Releases: st.Releases, Length: st.Length, WireBits: worst.BitLen() + 1}
-	if needed = max(needed, f.Shape.WireBits); needed > 64 {
-		remedy := fmt.Sprintf("lower noise.precision (now %d)", s.Precision)
-		if kind == step.Training {
-			remedy += fmt.Sprintf(" or training.clip (now %v)", st.Norm)
+	f.wireBits = worst.BitLen() + 1
+	if needed = max(needed, f.wireBits); needed > 64 {
+		remedy := fmt.Sprintf("lower noise.precision (now %d)", s.Noise.Precision)
+		if st.Blocks == nil {
+			remedy += fmt.Sprintf(" or %s.clip (now %v)", st.Name, st.Norm)
 		}
-		return nil, fmt.Errorf("in %v, the worst-case sum plus noise needs %d bits and would overflow the 64-bit format; %s", kind, needed, remedy)
+		return f, fmt.Errorf("in %s, the worst-case sum plus noise needs %d bits and would overflow the 64-bit format; %s", st.Name, needed, remedy)
 	}
 	return f, nil
-}
-
-// Release is what a client must know to contribute to a release.
-func (f *Format) Release(release, client int) update.Release {
-	st := &f.settings.Steps[f.kind]
-	return update.Release{
-		Length: st.Length, Precision: f.settings.Precision, Rate: st.Rate, Norm: st.NormAt(release), Blocks: st.Blocks,
-		Work: f.work[client], Clamp: f.clamps[client], Radius: f.settings.Radius(f.kind, release, client),
-	}
 }
 
 // binomialBound returns a size that a sample of the records at that rate

@@ -1,5 +1,5 @@
-// Package statistics lays out the histograms of the statistics step, and turns
-// their noisy counts into summaries and the scaling of a model's inputs.
+// Package statistics is the analysis that counts each column in a histogram, and
+// turns the noisy counts into summaries and the scaling of a model's inputs.
 //
 // Parties must agree on both to the last bit, so it uses only operations that
 // IEEE 754 rounds correctly, and no product can be fused with a sum.
@@ -10,12 +10,16 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/analysis"
+	"github.com/coinfold/coinfold/study"
 )
 
 // Layout is the bins of each column, and last of the label. It follows from the
 // task alone.
-type Layout struct{ columns []column }
+type Layout struct {
+	analysis.Single
+	columns []column
+}
 
 // A column's last bin is for gaps, unless it is a label with classes.
 type column struct {
@@ -29,8 +33,9 @@ type column struct {
 }
 
 // New lays out a schema with declared columns. A number gets that many equal bins.
-func New(schema dataset.Schema, bins int) *Layout {
-	l, input := new(Layout), 0
+func New(task analysis.Task, bins int) *Layout {
+	l := &Layout{Single: analysis.Single{Stage: analysis.Stage{Name: "statistics"}, Precision: task.Precision}}
+	schema, input := task.Data, 0
 	for _, declared := range schema.Columns {
 		c := column{names: slices.Concat(declared.Values, []string{"other", gapName})}
 		if !declared.IsCategory() {
@@ -45,6 +50,9 @@ func New(schema dataset.Schema, bins int) *Layout {
 	}
 	label.name = schema.Label
 	l.columns = append(l.columns, label)
+	for i := range l.columns {
+		l.Stage.Blocks = append(l.Stage.Blocks, l.columns[i].size())
+	}
 	return l
 }
 
@@ -79,27 +87,29 @@ func numberColumn(ends []float64, bins int) (c column) {
 
 func (c *column) size() int { return len(c.names) + len(c.edges) }
 
-// Blocks returns the number of bins of each column, and of the label.
-func (l *Layout) Blocks() (sizes []int) {
-	for i := range l.columns {
-		sizes = append(sizes, l.columns[i].size())
-	}
-	return sizes
-}
-
-// Bins writes a record's bin in each block, from its raw inputs and label.
-func (l *Layout) Bins(bins []int, features []float32, label float32) {
+// Vector counts a record in one bin of each block.
+func (l *Layout) Vector(_ analysis.Release, _ []byte, record analysis.Record, out analysis.Sink) {
 	last := len(l.columns) - 1
 	for i := range last {
 		if c := &l.columns[i]; c.edges == nil {
-			bins[i] = slices.Index(features[c.input:][:len(c.names)], 1)
+			out.Count(i, slices.Index(record.Inputs[c.input:][:len(c.names)], 1))
 		} else {
-			bins[i] = c.bin(features[c.input], features[c.input+1] != 0)
+			out.Count(i, c.bin(record.Inputs[c.input], record.Inputs[c.input+1] != 0))
 		}
 	}
-	if bins[last] = int(label); l.columns[last].edges != nil {
-		bins[last] = l.columns[last].bin(label, false)
+	if c := &l.columns[last]; c.edges == nil {
+		out.Count(last, int(record.Label))
+	} else {
+		out.Count(last, c.bin(record.Label, false))
 	}
+}
+
+// Result sets the result's statistics.
+func (l *Layout) Result(state []byte, noise []float64, result *study.Result) error {
+	if noisy := l.Released(state); noisy != nil {
+		result.Statistics = l.Estimate(noisy, noise[0]).Summaries()
+	}
+	return nil
 }
 
 func (c *column) bin(value float32, gap bool) int {

@@ -1,4 +1,4 @@
-package budget
+package mechanism
 
 import (
 	"testing"

@@ -3,8 +3,8 @@ package scores
 import (
 	"math"
 
+	"github.com/coinfold/coinfold/internal/analysis/denoise"
 	"github.com/coinfold/coinfold/internal/curve"
-	"github.com/coinfold/coinfold/training/internal/denoise"
 )
 
 // Every figure is a ratio of noisy sums, whose denominator may be little more

@@ -12,9 +12,10 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/coinfold/coinfold/internal/inputs"
+	"github.com/coinfold/coinfold/analysis"
+	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/analysis/denoise"
 	"github.com/coinfold/coinfold/study"
-	"github.com/coinfold/coinfold/training/internal/denoise"
 )
 
 type record struct {
@@ -22,19 +23,32 @@ type record struct {
 	label   float32
 }
 
+// tally adds up records with no care for the ends of its blocks.
+type tally struct {
+	counts []float64
+	starts []int
+}
+
+func (*tally) Values() []float32      { return nil }
+func (t *tally) Count(block, bin int) { t.counts[t.starts[block]+bin]++ }
+
 func histogram(l *Layout, records []record) []float64 {
-	var counts []float64
-	var starts []int
-	for _, size := range l.Blocks() {
-		starts, counts = append(starts, len(counts)), append(counts, make([]float64, size)...)
+	var t tally
+	for _, size := range l.Stage.Blocks {
+		t.starts, t.counts = append(t.starts, len(t.counts)), append(t.counts, make([]float64, size)...)
 	}
-	bins := l.Binner(new(inputs.Scaling))
 	for _, r := range records {
-		for block, bin := range bins(r.outputs, r.label) {
-			counts[starts[block]+bin]++
-		}
+		l.Vector(analysis.Release{}, nil, analysis.Record{Inputs: r.outputs, Label: r.label}, &t)
 	}
-	return counts
+	return t.counts
+}
+
+func forClasses(classes []string, bins int) *Layout {
+	return New(analysis.Task{Data: dataset.Schema{Classes: classes}}, bins)
+}
+
+func forNumber(low, high float64, bins int) *Layout {
+	return New(analysis.Task{Data: dataset.Schema{LabelRange: []float64{low, high}}}, bins)
 }
 
 func names(classes int) (list []string) {
@@ -114,7 +128,7 @@ func TestIntervalsCoverTheHeldOutFiguresOfTwoClasses(t *testing.T) {
 				records = append(records, record{[]float32{float32(c.shown * logit)}, float32(one(random.Float64() < sigmoid(logit)))})
 			}
 			rate := average(records, func(r record) float64 { return float64(r.label) })
-			cover(t, ForClasses(names(2), c.bins), records, 2, map[string]float64{
+			cover(t, forClasses(names(2), c.bins), records, 2, map[string]float64{
 				"auc":           exactAUC(records, 1, func(outputs []float32) float64 { return float64(outputs[0]) }),
 				"accuracy":      average(records, func(r record) float64 { return float64(one(r.outputs[0] > 0 == (r.label == 1))) }),
 				"mean_risk":     average(records, func(r record) float64 { return sigmoid(float64(r.outputs[0])) }),
@@ -143,8 +157,8 @@ func TestIntervalsCoverTheHeldOutFiguresOfSeveralClasses(t *testing.T) {
 				return math.Exp(float64(o[class])) / (math.Exp(float64(o[0])) + math.Exp(float64(o[1])) + math.Exp(float64(o[2])))
 			}) / 3
 		}
-		l := ForClasses(names(classes), 24)
-		cover(t, l, records, 2*math.Sqrt(float64(len(l.Blocks()))), truth, key, 0.01, 0.1)
+		l := forClasses(names(classes), 24)
+		cover(t, l, records, 2*math.Sqrt(float64(len(l.Stage.Blocks))), truth, key, 0.01, 0.1)
 	}
 }
 
@@ -156,7 +170,7 @@ func TestIntervalsCoverTheHeldOutErrorsOfARegression(t *testing.T) {
 		records = append(records, record{[]float32{float32(estimate)}, float32(estimate + 12*random.NormFloat64())})
 	}
 	miss := func(r record) float64 { return math.Abs(float64(r.outputs[0] - r.label)) }
-	l := ForNumber(50, 220, 28)
+	l := forNumber(50, 220, 28)
 	cover(t, l, records, 2.8, map[string]float64{
 		"mae": average(records, miss), "rmse": math.Sqrt(average(records, func(r record) float64 { return miss(r) * miss(r) })),
 	}, "rmse", 1, 18)
@@ -166,7 +180,7 @@ func TestIntervalsCoverTheHeldOutErrorsOfARegression(t *testing.T) {
 }
 
 func layouts() *rapid.Generator[*Layout] {
-	return rapid.SampledFrom([]*Layout{ForClasses(names(2), 4), ForClasses(names(3), 2), ForClasses(names(17), 2), ForNumber(-1e18, 1e18, 4)})
+	return rapid.SampledFrom([]*Layout{forClasses(names(2), 4), forClasses(names(3), 2), forClasses(names(17), 2), forNumber(-1e18, 1e18, 4)})
 }
 
 func TestInvariant2EveryScoreAndLabelFallsInOneBinOfEachBlock(t *testing.T) {
@@ -176,7 +190,7 @@ func TestInvariant2EveryScoreAndLabelFallsInOneBinOfEachBlock(t *testing.T) {
 		outputs := max(len(l.classes), 1)
 		r := record{rapid.SliceOfN(value, outputs, outputs).Draw(t, "outputs"), value.Draw(t, "label")}
 		counts := histogram(l, []record{r})
-		for _, size := range l.Blocks() {
+		for _, size := range l.Stage.Blocks {
 			if denoise.Sum(counts[:size]) != 1 {
 				t.Fatalf("a block holds %v", counts[:size])
 			}

@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/coinfold/coinfold/internal/analysis/denoise"
 	"github.com/coinfold/coinfold/internal/curve"
 	"github.com/coinfold/coinfold/study"
-	"github.com/coinfold/coinfold/training/internal/denoise"
 )
 
 // reading fills in the metrics of one release.
@@ -18,7 +18,7 @@ type reading struct {
 
 // Metrics reads noisy counts, each with noise of that deviation.
 func (l *Layout) Metrics(noisy []float64, noise float64) *study.Metrics {
-	first := noisy[:l.Blocks()[0]]
+	first := noisy[:l.Stage.Blocks[0]]
 	total, doubt := denoise.Sum(first), float64(float64(z*noise)*math.Sqrt(float64(len(first))))
 	r := reading{l, &study.Metrics{Records: max(total, 0), Private: true}, noise}
 	r.Intervals = map[string][2]float64{"records": {max(total-doubt, 0), max(total+doubt, 0)}}

@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/inputs"
 )
@@ -27,16 +28,16 @@ func TestScalesSurviveNoiseAndWideRanges(t *testing.T) {
 		"negative": {-5000, 5000, -1, 3, func(z float64) float64 { return 3*z - 1 }},
 	} {
 		schema, random := oneNumber(c.low, c.high), rand.New(rand.NewPCG(1, 2))
-		l, good := New(schema, 16), 0
+		l, good := New(analysis.Task{Data: schema}, 16), 0
 		for range draws {
-			counts, bins := make([]float64, l.Blocks()[0]+2), make([]int, 2)
+			counts, bins := make([]float64, l.Stage.Blocks[0]+2), make(binSink, 2)
 			for i := range counts {
 				counts[i] = noise * random.NormFloat64()
 			}
 			for range records {
-				l.Bins(bins, []float32{float32(c.value(random.NormFloat64())), 0}, 1)
+				l.Vector(analysis.Release{}, nil, analysis.Record{Inputs: []float32{float32(c.value(random.NormFloat64())), 0}, Label: 1}, bins)
 				counts[bins[0]]++
-				counts[l.Blocks()[0]+bins[1]]++
+				counts[l.Stage.Blocks[0]+bins[1]]++
 			}
 			scaling := inputs.Declared(schema)
 			estimate := l.Estimate(counts, noise)
@@ -54,9 +55,14 @@ func TestScalesSurviveNoiseAndWideRanges(t *testing.T) {
 	}
 }
 
+type binSink []int
+
+func (binSink) Values() []float32      { return nil }
+func (s binSink) Count(block, bin int) { s[block] = bin }
+
 func TestInvariant2EveryValueHasABin(t *testing.T) {
-	l := New(oneNumber(-1, 3), 4)
-	edges, gap := l.columns[0].edges, l.Blocks()[0]-1
+	l := New(analysis.Task{Data: oneNumber(-1, 3)}, 4)
+	edges, gap := l.columns[0].edges, l.Stage.Blocks[0]-1
 	rapid.Check(t, func(t *rapid.T) {
 		value := rapid.Float32Range(-2, 4).Draw(t, "value")
 		held := min(max(float64(value), -1), 3)
@@ -74,8 +80,8 @@ func TestAnyReleaseGivesUsableScales(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		ends := rapid.SampledFrom([][]float64{{0, 1e-30}, {-1e18, 1e18}, {1e6, 1e6 + 0.125}}).Draw(t, "range")
 		schema := dataset.Schema{LabelRange: ends, Columns: []dataset.Column{{Range: ends}, {Values: []string{"a"}}}}
-		l, scaling := New(schema, 2), inputs.Declared(schema)
-		size := 2*l.Blocks()[0] + 3
+		l, scaling := New(analysis.Task{Data: schema}, 2), inputs.Declared(schema)
+		size := 2*l.Stage.Blocks[0] + 3
 		count := rapid.Map(rapid.Int64(), func(steps int64) float64 { return float64(steps) / 16 })
 		e := l.Estimate(rapid.SliceOfN(count, size, size).Draw(t, "counts"), rapid.SampledFrom([]float64{0, 20}).Draw(t, "noise"))
 		e.Rescale(scaling)

@@ -1,4 +1,4 @@
-package training
+package mechanism
 
 import (
 	"cmp"
@@ -6,23 +6,17 @@ import (
 	"math"
 	"sync"
 
-	"github.com/coinfold/coinfold/internal/update/budget"
 	"github.com/coinfold/coinfold/noise"
 )
 
-const (
-	backendNone = "none"
-	backendDNG  = "dng"
+// maxRecentSamplers covers the releases that are drawn ahead.
+const maxRecentSamplers = 32
 
-	// maxRecentSamplers covers the releases that are drawn ahead.
-	maxRecentSamplers = 32
-)
-
-// samplers plans the noise of each release of a step. The scale follows the norm.
+// samplers plans the noise of each release of a stage. The scale follows the norm.
 type samplers struct {
 	backend string
 	spec    noise.Spec
-	step    budget.Step
+	stage   Stage
 	// bound is the room that the format leaves for a sample, in grid steps.
 	bound uint64
 	// extra is the first release's variance beyond the spec's, as a fraction of that.
@@ -32,15 +26,8 @@ type samplers struct {
 	recent map[float64]noise.Sampler
 }
 
-func (t *Task) noiseSpec(lambda int) noise.Spec {
-	return noise.Spec{
-		Distribution: t.Noise.Distribution, Precision: t.Noise.Precision, Lambda: lambda, Trust: t.Protocol.Trust,
-		Parties: len(t.Aggregators), Honest: t.Noise.honest(), Baseline: t.Noise.Baseline, Scaling: t.Noise.Scaling,
-	}
-}
-
-func newSamplers(backend string, spec noise.Spec, st budget.Step) (*samplers, error) {
-	s := &samplers{backend: backend, spec: spec, step: st, recent: map[float64]noise.Sampler{}}
+func newSamplers(backend string, spec noise.Spec, st Stage) (*samplers, error) {
+	s := &samplers{backend: backend, spec: spec, stage: st, recent: map[float64]noise.Sampler{}}
 	widest, err := s.plan(0)
 	_, narrowErr := s.plan(st.Releases - 1)
 	if err := cmp.Or(err, narrowErr); err != nil {
@@ -60,16 +47,16 @@ func (s *samplers) narrow(bits int) {
 	clear(s.recent)
 }
 
-// deviation is that of the first release's noise, in real units.
-func (s *samplers) deviation() float64 {
+// deviation is that of a release's noise, in real units.
+func (s *samplers) deviation(release int) float64 {
 	variance := 1 + s.extra
 	switch {
-	case s.backend == backendNone:
+	case s.backend == NoNoise:
 		return 0
 	case s.spec.Distribution == noise.Laplace:
 		variance *= 2
 	}
-	return float64(s.step.Scale(0) * math.Sqrt(variance))
+	return float64(s.stage.Scale(release) * math.Sqrt(variance))
 }
 
 func (s *samplers) at(release int) (noise.Sampler, error) {
@@ -82,7 +69,7 @@ func (s *samplers) at(release int) (noise.Sampler, error) {
 
 func (s *samplers) plan(release int) (noise.Sampler, error) {
 	spec := s.spec
-	spec.Scale = s.step.Scale(release)
+	spec.Scale = s.stage.Scale(release)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if sampler, ok := s.recent[spec.Scale]; ok {

@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/coinfold/coinfold/internal/analysis/denoise"
 	"github.com/coinfold/coinfold/internal/inputs"
 	"github.com/coinfold/coinfold/study"
-	"github.com/coinfold/coinfold/training/internal/denoise"
 )
 
 const (
@@ -36,7 +36,7 @@ type Estimate struct {
 func (l *Layout) Estimate(noisy []float64, noise float64) *Estimate {
 	e := &Estimate{layout: l, noise: noise}
 	var precision float64 // every block counts the same records, and a small one with less noise
-	for _, size := range l.Blocks() {
+	for _, size := range l.Stage.Blocks {
 		e.noisy, noisy = append(e.noisy, noisy[:size]), noisy[size:]
 		e.Records += denoise.Sum(e.noisy[len(e.noisy)-1]) / float64(size)
 		precision += 1 / float64(size)

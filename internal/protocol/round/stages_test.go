@@ -2,21 +2,29 @@ package round_test
 
 import (
 	"crypto/sha256"
+	"math/rand/v2"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
+	"github.com/coinfold/coinfold/internal/protocol/waiting"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
-	"github.com/coinfold/coinfold/internal/update/step"
+)
+
+// The stages of a study.
+const (
+	statistics = iota
+	training
+	evaluation
 )
 
 func study(clients, minClients, rounds int) round.Params {
-	return task(2, clients, minClients, rounds, step.Statistics, step.Evaluation)
+	return staged(2, clients, minClients, 1, 1, rounds, 1)
 }
 
-func counts(statistics, training, evaluation int) step.Counts {
-	return step.Counts{step.Statistics: statistics, step.Training: training, step.Evaluation: evaluation}
+func counts(releases ...int) (all wire.Counts) {
+	copy(all[:], releases)
+	return all
 }
 
 func (w *world) reach(what string, reached func() bool) {
@@ -29,19 +37,19 @@ func (w *world) reach(what string, reached func() bool) {
 func (w *world) reachRound(rounds int) {
 	w.t.Helper()
 	w.reach("a round", func() bool {
-		return !slices.ContainsFunc(w.aggregators, func(n *node) bool { return n.disk.Applied[step.Training] < rounds })
+		return !slices.ContainsFunc(w.aggregators, func(n *node) bool { return n.disk.Applied[min(training, len(w.params.Stages)-1)] < rounds })
 	})
 }
 
-func (w *world) want(what string, got, want step.Counts) {
+func (w *world) want(what string, got, want wire.Counts) {
 	w.t.Helper()
 	if got != want {
 		w.t.Errorf("%s: %d, want %d", what, got, want)
 	}
 }
 
-func TestInvariant4EachStepHasItsOwnCountAndNoise(t *testing.T) {
-	for _, params := range []round.Params{study(3, 3, 4), task(3, 2, 2, 0, step.Statistics), task(2, 2, 2, 5)} {
+func TestInvariant4EachStageHasItsOwnCountAndNoise(t *testing.T) {
+	for _, params := range []round.Params{study(3, 3, 4), staged(3, 2, 2, 2, 1, 1, 2, 1, 3), task(2, 2, 2, 5)} {
 		w := newWorld(t, 1, params)
 		w.settle()
 		w.want("opened", w.referee.opened, params.Budget())
@@ -54,26 +62,26 @@ func TestInvariant4EachStepHasItsOwnCountAndNoise(t *testing.T) {
 }
 
 func TestInvariant4ALostStatisticsOrEvaluationIsNeverTriedAgain(t *testing.T) {
-	for _, kind := range []step.Kind{step.Statistics, step.Evaluation} {
+	for _, stage := range []int{statistics, evaluation} {
 		w := newWorld(t, 2, study(2, 1, 2))
 		w.absent = w.clients[1:] // it could join a second try
 		a, b := w.aggregators[0], w.aggregators[1]
-		w.reach("one charge", func() bool { return a.disk.Charged[kind]+b.disk.Charged[kind] == 1 })
+		w.reach("one charge", func() bool { return a.disk.Charged[stage]+b.disk.Charged[stage] == 1 })
 		w.crash(a)
 		w.crash(b)
 		w.absent = nil
 		w.settle()
 		want := w.params.Budget()
 		w.want("charged", a.disk.Charged, want)
-		want[kind] = 0
+		want[stage] = 0
 		w.want("applied", a.disk.Applied, want)
 	}
 }
 
-func TestInvariant4ARefundReturnsToItsOwnStep(t *testing.T) {
+func TestInvariant4ARefundReturnsToItsOwnStage(t *testing.T) {
 	w := newWorld(t, 3, study(2, 1, 2))
 	late := w.clients[1]
-	w.reach("an upload", func() bool { return late.clientDisk.Counted[step.Statistics] == 1 })
+	w.reach("an upload", func() bool { return late.clientDisk.Counted[statistics] == 1 })
 	for _, c := range late.links {
 		c.queues[1] = nil // the upload is lost
 		c.sever()
@@ -85,13 +93,13 @@ func TestInvariant4ARefundReturnsToItsOwnStep(t *testing.T) {
 // A record edited after evaluation could otherwise be trained on too.
 func TestInvariant4AClientGoesByItsOwnCountsWhateverItIsAsked(t *testing.T) {
 	for _, c := range []struct {
-		counted step.Counts
-		asked   step.Kind
+		counted wire.Counts
+		asked   int
 		allowed bool
 	}{
-		{counts(0, 0, 0), step.Statistics, true}, {counts(1, 0, 0), step.Statistics, false}, {counts(0, 1, 0), step.Statistics, false},
-		{counts(1, 3, 0), step.Training, true}, {counts(0, 4, 0), step.Training, false}, {counts(1, 1, 1), step.Training, false},
-		{counts(1, 4, 0), step.Evaluation, true}, {counts(0, 0, 1), step.Evaluation, false},
+		{counts(0, 0, 0), statistics, true}, {counts(1, 0, 0), statistics, false}, {counts(0, 1, 0), statistics, false},
+		{counts(1, 3, 0), training, true}, {counts(0, 4, 0), training, false}, {counts(1, 1, 1), training, false},
+		{counts(1, 4, 0), evaluation, true}, {counts(0, 0, 1), evaluation, false},
 	} {
 		effects := ask(round.ClientState{Counted: c.counted}, c.asked, wire.Account{}).Take()
 		if (effects.Job != nil) != c.allowed || effects.Spent == c.allowed {
@@ -101,13 +109,13 @@ func TestInvariant4AClientGoesByItsOwnCountsWhateverItIsAsked(t *testing.T) {
 }
 
 // ask has two aggregators, which hold the accounts given, open an attempt.
-func ask(state round.ClientState, kind step.Kind, accounts ...wire.Account) *round.Client {
+func ask(state round.ClientState, stage int, accounts ...wire.Account) *round.Client {
 	state.Receipts = make([]wire.Receipt, 2)
 	client := round.NewClient(study(1, 1, 4), state)
 	for index := range 2 {
 		client.Up(index, 0)
 		client.Receive(index, &wire.Notice{
-			Attempt: wire.Attempt{Number: 99, Step: kind}, Model: sha256.Sum256(nil), Account: accounts[index%len(accounts)],
+			Attempt: wire.Attempt{Number: 99, Stage: stage}, Model: sha256.Sum256(nil), Account: accounts[index%len(accounts)],
 		})
 	}
 	return client
@@ -119,7 +127,7 @@ func TestInvariant4AClientThatLostTrackOfItsUploadsEvaluatesNothing(t *testing.T
 	for name, c := range map[string]struct {
 		accounts []wire.Account
 		blank    bool
-		counted  step.Counts
+		counted  wire.Counts
 	}{
 		"all agree":                    {[]wire.Account{own}, false, state.Counted},
 		"one ledger was wiped":         {[]wire.Account{own, {Releases: counts(1, 4, 0)}}, false, state.Counted},
@@ -127,7 +135,7 @@ func TestInvariant4AClientThatLostTrackOfItsUploadsEvaluatesNothing(t *testing.T
 		"a later one was released":     {[]wire.Account{own, {Included: 6, Releases: own.Releases}}, true, state.Counted},
 		"a twin's in the same attempt": {[]wire.Account{{Included: 5, ID: wire.UploadID{2}, Releases: own.Releases}}, true, state.Counted},
 	} {
-		client := ask(state, step.Evaluation, c.accounts...)
+		client := ask(state, evaluation, c.accounts...)
 		if effects := client.Take(); effects.Job.Blank != c.blank || effects.Save != c.blank || client.State().Counted != c.counted {
 			t.Errorf("%s: blank %v, with %d counted", name, effects.Job.Blank, client.State().Counted)
 		}
@@ -143,7 +151,7 @@ func TestInvariant9AClientWipedAtAnyRoundEndsWithItsTrueCount(t *testing.T) {
 		w.crash(wiped)
 		wiped.clientDisk = w.emptyClientDisk()
 		w.settle()
-		w.want("counted", wiped.clientDisk.Counted, counts(0, 4, 0))
+		w.want("counted", wiped.clientDisk.Counted, counts(4))
 	}
 }
 
@@ -175,7 +183,7 @@ func TestInvariant4AJumpDiscardsTheStockOfNoise(t *testing.T) {
 	w.want("opened", w.referee.opened, counts(1, 2, 1))
 }
 
-func TestInvariant4AStepThatStarvesTakesItsNoiseWithIt(t *testing.T) {
+func TestInvariant4AStageThatStarvesTakesItsNoiseWithIt(t *testing.T) {
 	w := newWorld(t, 5, study(1, 1, 2))
 	w.reach("an upload", func() bool { return w.clients[0].clientDisk.Pending })
 	for _, n := range w.aggregators {
@@ -185,15 +193,74 @@ func TestInvariant4AStepThatStarvesTakesItsNoiseWithIt(t *testing.T) {
 	w.want("opened", w.referee.opened, counts(0, 2, 1))
 }
 
-func TestFinishEndsATaskWhoseClientsAreGone(t *testing.T) {
-	w := newWorld(t, 6, study(2, 2, 9))
-	w.reachRound(3)
-	w.absent = w.clients[1:]
-	w.crash(w.clients[1])
-	w.finishAt(w.aggregators[1], true)
-	if took := w.runFor(time.Hour); took != round.EndingPatience {
-		t.Errorf("it took %v", took)
+func TestAfterAFinishTheEvaluationWaitsForItsClientsUntilItIsGivenUp(t *testing.T) {
+	for evaluations, returns := range []bool{false, true} {
+		w := newWorld(t, 6, study(2, 2, 9))
+		w.reachRound(3)
+		w.absent = w.clients[1:]
+		w.crash(w.clients[1])
+		w.finishAt(w.aggregators[1], true)
+		if w.runFor(10 * waiting.EndingPatience); w.aggregators[0].disk.Finished || w.referee.outcomes[round.Dropped] == 0 {
+			t.Fatal("the evaluation did not wait")
+		}
+		if returns {
+			w.absent = nil
+		} else {
+			w.finishAt(w.aggregators[1], false)
+		}
+		w.settle()
+		w.want("opened", w.referee.opened, counts(1, 3, evaluations))
 	}
-	w.settle()
-	w.want("opened", w.referee.opened, counts(1, 3, 0))
+}
+
+func TestNothingIsLostIfEveryAggregatorDiesWhileEarlyClientsWaitForTheLast(t *testing.T) {
+	for seed := range uint64(60) {
+		random := rand.New(rand.NewPCG(seed, 1))
+		w := newWorld(seeded{t, int(seed)}, seed, anyTask(random, 2+int(seed%2), 3, 2+int(seed/2%2)))
+		stage, last := random.IntN(len(w.params.Stages)), w.clients[2]
+		w.reach("the stage", func() bool {
+			if last.mute = last.job != nil && last.job.Attempt.Stage == stage; !last.mute && last.job != nil {
+				w.compute(last)
+			}
+			return last.mute
+		})
+		// A long stage sends its first uploads at once, but not after an attempt in vain.
+		if w.params.Stages[stage].Releases > 5 && stage > 0 {
+			if w.params.MinClients < 3 {
+				continue
+			}
+			w.runFor(w.params.Deadline)
+		}
+		for len(w.moves()) > 0 {
+			w.step()
+		}
+		if present := w.aggregators[0].aggregator.Room().Present(); present != 2 {
+			t.Fatalf("seed %d: %d clients wait", seed, present)
+		}
+		for _, n := range append(slices.Clone(w.aggregators), last) {
+			w.crash(n)
+		}
+		w.settle()
+		w.want("opened", w.referee.opened, w.params.Budget())
+		w.want("opened for an early client", w.referee.openedFor[0], w.params.Budget())
+	}
+}
+
+func TestInvariant4NothingLeavesAMachineWhoseSaveHasFailed(t *testing.T) {
+	w := newWorld(t, 1, task(2, 1, 1, 3))
+	a, c := w.aggregators[0], w.clients[0]
+	w.reach("a job", func() bool { return c.job != nil })
+	a.aggregator.Finish(false)
+	uploads, _ := w.params.Uploads(0, c.job, make([]uint64, 3))
+	c.client.Receive(0, &wire.Notice{Sequence: 99, Attempt: c.job.Attempt, Model: sha256.Sum256(c.job.Model)})
+	c.client.Computed(c.job, uploads, nil)
+	for _, failure := range []error{errCrashed, nil} {
+		effects, err := a.aggregator.Flush(func(round.State) error { return failure })
+		clientEffects, clientErr := c.client.Flush(func(round.ClientState) error { return failure })
+		if err == nil || clientErr == nil || len(effects.ToPeers)+len(effects.ToClients)+len(clientEffects.Send) > 0 {
+			t.Errorf("got %v and %v, with %+v and %+v", err, clientErr, effects, clientEffects)
+		}
+		a.aggregator.PeerUp(1)
+		c.client.Up(0, 0)
+	}
 }
