@@ -13,7 +13,7 @@ import (
 
 func (f *federation) prepare(line string) *exec.Cmd {
 	words := strings.Fields(line)
-	command := exec.CommandContext(f.Context(), filepath.Join(binDir, words[0]), words[1:]...)
+	command := exec.CommandContext(f.Context(), filepath.Join(f.bin, words[0]), words[1:]...)
 	command.Dir = f.dir
 	return command
 }

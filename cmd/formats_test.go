@@ -87,7 +87,7 @@ func TestAVersion1RunResumes(t *testing.T) {
 // exportTwice exports from north's ledger and then, with that locked, from checkpoint.copy.
 func (f *federation) exportTwice() result {
 	fromLedger := f.result(export)
-	locked, _, err := ledger.Take[json.RawMessage](f.path("north"), ledger.AggregatorRole)
+	locked, _, err := ledger.Take[json.RawMessage](f.path("north"), ledger.AggregatorRole, nil)
 	must(f.T, err)
 	if fromCopy := f.result(export); fromCopy != fromLedger {
 		f.Errorf("exported %+v from the ledger, and %+v from its copy", fromLedger, fromCopy)

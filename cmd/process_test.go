@@ -24,6 +24,7 @@ const budget = 30
 type federation struct {
 	*testing.T
 	dir       string
+	bin       string
 	port      int
 	processes map[string]*process
 }
@@ -61,7 +62,7 @@ func programOf(name string) string {
 func newFederation(t *testing.T) *federation {
 	t.Parallel()
 	must(t, build())
-	f := &federation{T: t, dir: t.TempDir(), port: freePorts(t.Cleanup), processes: map[string]*process{}}
+	f := &federation{T: t, dir: t.TempDir(), bin: binDir, port: freePorts(t.Cleanup), processes: map[string]*process{}}
 	must(t, writeFederation(f.dir, f.port))
 	t.Cleanup(func() {
 		for name := range f.processes {
@@ -76,11 +77,7 @@ func newFederation(t *testing.T) *federation {
 
 func (f *federation) path(name string) string { return filepath.Join(f.dir, name) }
 
-func (f *federation) log(name string) string {
-	text, err := os.ReadFile(f.path(name + ".log"))
-	must(f.T, err)
-	return string(text)
-}
+func (f *federation) log(name string) string { return f.read(name + ".log") }
 
 // start runs each party's one command, whether for the first time or to resume.
 func (f *federation) start(names ...string) {
@@ -98,7 +95,7 @@ func (f *federation) startWith(name string, flags ...string) {
 	log, err := os.OpenFile(f.path(name+".log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
 	must(f.T, err)
 	ctx, cancel := context.WithTimeout(f.Context(), patience)
-	p := &process{Cmd: exec.CommandContext(ctx, filepath.Join(binDir, program), append(arguments, flags...)...), exited: make(chan struct{})}
+	p := &process{Cmd: exec.CommandContext(ctx, filepath.Join(f.bin, program), append(arguments, flags...)...), exited: make(chan struct{})}
 	p.Dir, p.Stdout, p.Stderr = f.dir, &p.stdout, log
 	must(f.T, p.Start())
 	must(f.T, log.Close())

@@ -2,27 +2,6 @@
 // docs/commands.md lists its flags.
 package main
 
-import (
-	"github.com/coinfold/coinfold/internal/cli"
-)
+import "github.com/coinfold/coinfold/cmd/internal/flagg"
 
-type grammar struct {
-	studyCommands
-	Try tryCommand `cmd:"" help:"Run a task on this machine, with every client's data at hand."`
-	runCommands
-	diagnosticCommands
-}
-
-const description = `A Coinfold aggregator: one of the servers that together add noise to the clients' updates.
-
-Examples:
-
-  flagg new study --like sample.csv --label outcome --records 4000,3000
-  flagg try --task study/task.toml --data a.csv --data b.csv --out study/out
-  flagg init demo
-  flagg serve --task task.toml --key aggregator.key --state state
-  flagg budget --sample-rate 0.1 --rounds 100 --delta 1e-5 --epsilon 3`
-
-func main() {
-	cli.Program{Name: "flagg", Description: description, Grammar: new(grammar)}.Main()
-}
+func main() { flagg.Main() }

@@ -137,7 +137,7 @@ func TestLibrariesNameNoFlag(t *testing.T) {
 		}
 	}
 	for name, p := range all {
-		if p.Name != "main" && !strings.Contains(name, "internal") {
+		if p.Name != "main" && name != "cmd" && !strings.Contains(name, "internal") {
 			visit(name)
 		}
 	}

@@ -1,7 +1,0 @@
-package main
-
-// diagnosticCommands look for faults.
-type diagnosticCommands struct {
-	Doctor doctorCommand `cmd:"" help:"Check that this aggregator is ready, and estimate the run."`
-	Health healthCommand `cmd:"" help:"Ask a running aggregator whether it is well."`
-}
