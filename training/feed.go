@@ -16,6 +16,7 @@ import (
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/update"
 	"github.com/coinfold/coinfold/internal/update/step"
+	"github.com/coinfold/coinfold/noise"
 )
 
 // records is a client's source as the mechanism sees it.
@@ -55,12 +56,24 @@ func (r *records) Feed(ctx context.Context, job *round.Job, d update.Draw, total
 	})
 }
 
-// Carry turns a round's sum into dp-brem's upload.
-func (r *records) Carry(job *round.Job, sum []int64) {
+// Alter turns a round's sum into dp-brem's upload, and applies sample-and-scale's repair.
+func (r *records) Alter(job *round.Job, sum []int64, bound func([]int64)) error {
 	p, stage := r.plan.core, job.Attempt.Stage
-	rounds, global := p.Stages[stage], wire.DecodeFloats(job.Model)[len(sum):]
-	r.momentum.advance(r.plan.rule.Momentum, job.Release(), sum, p.OnGrid(p.ExpectedBatch(stage, int64(p.Records[r.client]))))
-	r.momentum.encode(sum, global, rounds.Falling(rounds.Cap, job.Release()), p.Noise.Precision)
+	if rounds := p.Stages[stage]; rounds.Divisor != 0 {
+		r.momentum.advance(r.plan.rule.Momentum, job.Release(), sum, p.OnGrid(p.ExpectedBatch(stage, int64(p.Records[r.client]))))
+		r.momentum.encode(sum, wire.DecodeFloats(job.Model)[len(sum):], rounds.Falling(rounds.Cap, job.Release()), p.Noise.Precision)
+	}
+	if bound(sum); p.Noise.Scaling.Repair != noise.Snap {
+		return nil
+	}
+	sampler, err := p.Sampler(stage, job.Release())
+	if err != nil {
+		return err
+	}
+	if noise.SnapQuery(sampler, sum); p.Bounded {
+		bound(sum)
+	}
+	return nil
 }
 
 // view is what is public in a release that runs the model.

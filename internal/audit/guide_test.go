@@ -23,6 +23,8 @@ var update = flag.Bool("update", false, "rewrite the figures of "+guidePage)
 type guide struct {
 	lines []string
 	rows  []*row
+	// glue has the rows that name trusted files of packages that are not audited.
+	glue []*row
 	// listed has each portable file on a reading list.
 	listed map[string]*row
 	// called and uncalled have the files and packages that the page excuses.
@@ -37,6 +39,8 @@ type row struct {
 }
 
 var listRow = regexp.MustCompile("^\\| \\d+ \\| `([^`]+)` \\| [\\d,]+ \\|([^|]*)\\|")
+
+var glueRow = regexp.MustCompile("^\\| [a-z][^|]* \\| [\\d,]+ \\| (`[^|]*\\.go`) \\|$")
 
 func names(cell string) (found []string) {
 	for _, name := range captures("`([^`]+)`", cell) {
@@ -63,6 +67,8 @@ func readGuide(t *testing.T) *guide {
 				r.files = append(r.files, path.Join(r.pkgName, file))
 			}
 			g.rows = append(g.rows, r)
+		} else if cells := glueRow.FindStringSubmatch(line); cells != nil {
+			g.glue = append(g.glue, &row{line: number, list: list, files: names(cells[1])})
 		} else if excused != nil && strings.HasPrefix(line, "| `") {
 			for _, name := range names(strings.Split(line, "|")[1]) {
 				excused[name] = true
@@ -111,7 +117,7 @@ func audited(t *testing.T) map[string]int {
 	for _, r := range readGuide(t).rows {
 		lines[r.pkgName] += count(t, r.files)
 	}
-	for _, heart := range []string{"mpc", "mpc/ot", "noise", "noise/internal/secure", "internal/update", "privacy",
+	for _, heart := range []string{"mpc", "mpc/ot", "noise", "noise/internal/secure", "internal/update", "internal/mechanism", "privacy",
 		"internal/protocol/round", "internal/protocol/link", "internal/transport/pinned"} {
 		if lines[heart] == 0 {
 			t.Fatalf("%s does not list %s", guidePage, heart)
@@ -207,6 +213,11 @@ func TestTheGuidesFiguresAreCurrent(t *testing.T) {
 		totals[r.list] += lines
 		hold(r.line, 1, number+1, 0)
 		holdLines(r.line, 3, lines)
+	}
+	for _, r := range g.glue {
+		lines := count(t, r.files)
+		totals[r.list] += lines
+		holdLines(r.line, 2, lines)
 	}
 	for list, lines := range totals {
 		holdLines(g.find(t, "| ["+list+"]"), 2, lines)

@@ -19,8 +19,8 @@ type Source interface {
 	Digests(ctx context.Context) ([][sha256.Size]byte, error)
 	// Feed gives the total the vector of each record of the draw.
 	Feed(ctx context.Context, job *round.Job, draw update.Draw, total *update.Total) error
-	// Carry may turn a sum into any vector. It is called only in an insecure stage, one with a Divisor.
-	Carry(job *round.Job, sum []int64)
+	// Alter bounds a sum, and may turn it into any vector. Only an insecure task calls it.
+	Alter(job *round.Job, sum []int64, bound func([]int64)) error
 }
 
 // A Client is one client's side of every stage. It takes no generator, so its
@@ -112,12 +112,6 @@ func (s *summer) sum(ctx context.Context, job *round.Job, random *prg.Stream, wo
 	if err := cmp.Or(ctx.Err(), p.CheckRelease(stage, release), err); err != nil {
 		return nil, err
 	}
-	var snapTo noise.Sampler
-	if p.Noise.Scaling.Repair == noise.Snap {
-		if snapTo, err = p.Sampler(stage, release); err != nil {
-			return nil, err
-		}
-	}
 	r := update.Release{
 		Length: st.Length, Precision: p.Noise.Precision, Rate: st.Rate, Norm: st.NormAt(release), Blocks: st.Blocks,
 		Work: work, Clamp: p.planned[stage].clamps[s.index], Radius: p.Radius(stage, release, s.index),
@@ -126,13 +120,9 @@ func (s *summer) sum(ctx context.Context, job *round.Job, random *prg.Stream, wo
 	if err != nil {
 		return nil, err
 	}
-	if st.Divisor != 0 {
-		s.source.Carry(job, sum)
+	if st.Divisor != 0 || !p.Guaranteed && p.Noise.Scaling.Repair == noise.Snap {
+		return sum, s.source.Alter(job, sum, r.Bound)
 	}
-	if r.Bound(sum); snapTo != nil {
-		if noise.SnapQuery(snapTo, sum); p.Bounded {
-			r.Bound(sum)
-		}
-	}
+	r.Bound(sum)
 	return sum, nil
 }

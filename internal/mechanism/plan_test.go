@@ -3,6 +3,7 @@ package mechanism
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"math"
 	"math/rand/v2"
 	"reflect"
@@ -108,7 +109,9 @@ func (h *hostile) Digests(context.Context) (digests [][sha256.Size]byte, _ error
 	return digests, nil
 }
 
-func (h *hostile) Carry(_ *round.Job, sum []int64) { clear(sum) }
+func (h *hostile) Alter(*round.Job, []int64, func([]int64)) error {
+	return errors.New("a secure sum was handed out")
+}
 
 func (h *hostile) Feed(_ context.Context, _ *round.Job, d update.Draw, total *update.Total) error {
 	h.worked, h.counted = d.Len(), nil
@@ -142,7 +145,7 @@ func TestInvariant2NoAnalysisMovesAnyReleaseOfAnyListByMoreThanItsNorm(t *testin
 	all := random.Perm(100)
 	for range 30 {
 		s := threeSteps(anyStages(random, false))
-		s.Backend, s.Records, s.Holdout = "spy", []int{120}, 0.5
+		s.Backend, s.Records, s.Holdout, s.Noise.Scaling.Repair = "spy", []int{120}, 0.5, noise.Snap
 		p, with, without := planOf(s), &hostile{records: all}, &hostile{records: slices.Delete(slices.Clone(all), 0, 1)}
 		larger, smaller := p.NewClient(0, with), p.NewClient(0, without)
 		if _, err := larger.Vector(t.Context(), job(0, 0)); err == nil {
