@@ -73,6 +73,9 @@ func (t trial) release(state []byte, at Release, stage Stage) ([]byte, error) {
 	if !bytes.Equal(public, t.analysis.Public(slices.Clone(state))) {
 		return nil, errors.New("the public state has changed; Vector must only read it")
 	}
+	if !slices.ContainsFunc(vectors, func(v []int64) bool { return slices.Max(v) > 0 || slices.Min(v) < 0 }) {
+		return nil, errors.New("every vector is zero, as it is after a panic; mend Vector, or give records that count")
+	}
 	for _, extreme := range []int64{0, math.MinInt64, math.MaxInt64} {
 		if _, err := t.apply(state, at, slices.Repeat([]int64{extreme}, length)); err != nil {
 			return nil, fmt.Errorf("with a sum of all %d, %w", extreme, err)

@@ -2,7 +2,6 @@ package analysis
 
 import (
 	"encoding/binary"
-	"fmt"
 	"math"
 )
 
@@ -33,10 +32,7 @@ func (s Single) Start() []byte {
 func (Single) Public([]byte) []byte { return nil }
 
 // Apply implements [Analysis].
-func (s Single) Apply(state []byte, _ Release, sum Sum) ([]byte, error) {
-	if state[0] != 0 {
-		return nil, fmt.Errorf("the %s release was applied before, and a task has only one", s.Stage.Name)
-	}
+func (Single) Apply(_ []byte, _ Release, sum Sum) ([]byte, error) {
 	return binary.Append([]byte{1}, binary.LittleEndian, sum.Values)
 }
 

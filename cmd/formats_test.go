@@ -2,12 +2,14 @@ package cmd
 
 import (
 	"encoding/json"
+	"errors"
 	"math"
 	"os"
 	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/coinfold/coinfold/aggregator"
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
 )
 
@@ -25,6 +27,10 @@ func TestFinishedTasksStillOpen(t *testing.T) {
 		"version-2-finished": {
 			Rounds: 12, Epsilon: 5.99988525, Statistics: counted{329.1136368033812}, Holdout: counted{75.34721755981445},
 			ModelSHA256: "3c6333340e237f5652beded3674c9058c17a99efe3ec967aae391828909a3f99",
+		},
+		"version-3-finished": {
+			Rounds: 12, Epsilon: 5.99988525, Statistics: counted{317.18654282560055}, Holdout: counted{82.7765703201294},
+			ModelSHA256: "3ac6f3f4aa0a0c87109c25d450f0dd4ce90c58e41d964b17fc8d9c6b6daac4d7",
 		},
 		"version-2-statistics": {
 			Epsilon: 5.99989099, Statistics: counted{398.8036428625653},
@@ -52,12 +58,13 @@ func TestFinishedTasksStillOpen(t *testing.T) {
 }
 
 // version-1-running was killed in round 13. Client ward missed three rounds, and its upload to that
-// round has no verdict. version-2-from-1 is the same, run on by the second release until round 17.
+// round has no verdict. The folders version-*-from-1 are the same, run on by later versions until round 17.
 func TestAVersion1RunResumes(t *testing.T) {
 	t.Parallel()
 	for folder, before := range map[string]result{
 		"version-1-running": {Rounds: 12, Epsilon: 1.38516596},
 		"version-2-from-1":  {Rounds: 16, Epsilon: 1.54742548},
+		"version-3-from-1":  {Rounds: 16, Epsilon: 1.54742548},
 	} {
 		t.Run(folder, func(t *testing.T) {
 			f := stored(t, folder)
@@ -115,18 +122,23 @@ func TestAVersion2StudyResumes(t *testing.T) {
 	}
 }
 
-// version-2-steps is a drafted task with bound_updates, killed after the statistics and 5 of its 12 rounds.
-func TestAVersion2RunGoesThroughItsSteps(t *testing.T) {
+// The folders version-*-steps hold a drafted task with bound_updates, killed after the statistics and 5 of its 12 rounds.
+func TestAStoredRunGoesThroughItsSteps(t *testing.T) {
 	t.Parallel()
-	const model = "8d7e17c5954534b2b9016fe230f8a94a2f79167021a22fe7418dc4c2c32eff2f"
+	models := map[string]string{
+		"version-2-steps": "8d7e17c5954534b2b9016fe230f8a94a2f79167021a22fe7418dc4c2c32eff2f",
+		"version-3-steps": "dbbc666e8b41be589e781a95aab82a2557bd01b5e4bd37770de1e3b467517b42",
+	}
 	for name, resume := range map[string]func(*federation){
-		"as it is": (*federation).resume,
-		"amended":  func(f *federation) { f.moveToFreePorts(); f.start(everyone...) },
+		"version-2-steps as it is": (*federation).resume,
+		"version-2-steps amended":  func(f *federation) { f.moveToFreePorts(); f.start(everyone...) },
+		"version-3-steps as it is": (*federation).resume,
 	} {
 		t.Run(name, func(t *testing.T) {
-			f := stored(t, "version-2-steps")
+			folder, _, _ := strings.Cut(name, " ")
+			f := stored(t, folder)
 			before := f.exportTwice()
-			if before.Rounds != 5 || before.ReleasesCharged != 5 || !near(before.Epsilon, 1.98709817) || before.ModelSHA256 != model {
+			if before.Rounds != 5 || before.ReleasesCharged != 5 || !near(before.Epsilon, 1.98709817) || before.ModelSHA256 != models[folder] {
 				t.Errorf("exported %+v", before)
 			}
 			if status := f.result("flagg status --state south"); status.Rounds != 5 || !near(status.Epsilon, before.Epsilon) {
@@ -147,4 +159,32 @@ func TestAVersion2RunGoesThroughItsSteps(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestWipedAggregatorsBelieveTheReceiptsOfEveryVersion(t *testing.T) {
+	t.Parallel()
+	for folder, data := range map[string]string{"version-1-running": "records.csv", "version-2-steps": "clinic.csv", "version-3-steps": "clinic.csv"} {
+		t.Run(folder, func(t *testing.T) {
+			f := stored(t, folder)
+			before := f.ledger("north").ReleasesCharged
+			f.write("clinic.csv", f.read(data))
+			f.moveToFreePorts()
+			for _, name := range aggregators {
+				f.forgetCounts(name)
+			}
+			f.start("north", "south", "clinic")
+			f.await("the counts to rise", func() bool {
+				status, err := aggregator.ReadStatus(f.path("north"))
+				return err == nil && status.Running && status.ReleasesCharged >= before
+			})
+		})
+	}
+}
+
+// forgetCounts leaves an aggregator's ledger its checkpoint, and the tasks that it has signed for.
+func (f *federation) forgetCounts(name string) {
+	book, snapshot, err := ledger.Take[map[string]json.RawMessage](f.path(name), ledger.AggregatorRole, nil)
+	must(f.T, err)
+	must(f.T, book.Save(map[string]json.RawMessage{"Earlier": snapshot.Record["Earlier"]}, snapshot.Blobs))
+	must(f.T, errors.Join(book.Close(), os.Remove(f.path(name+"/status.json"))))
 }

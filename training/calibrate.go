@@ -84,8 +84,12 @@ func (d *design) weight(analysis int, side mechanism.Side) (weight float64) {
 	return weight
 }
 
-// shares gives each analysis its part of the budget's squared shift. The last
-// stage on a side gets what the others leave.
+func (d *design) heavierSide(analysis int) float64 {
+	return max(d.weight(analysis, mechanism.Kept), d.weight(analysis, mechanism.HeldOut))
+}
+
+// shares gives each analysis its part of the budget's squared shift, on its heavier
+// side. The last stage on a side gets what the others leave.
 func (d *design) shares(t *Task) []float64 {
 	shares := make([]float64, step.Kinds)
 	if t.hasStatistics() {
@@ -105,8 +109,8 @@ func (d *design) shares(t *Task) []float64 {
 // taken adds the shares on a side, but for one analysis's.
 func (d *design) taken(side mechanism.Side, but int, shares []float64) (sum float64) {
 	for analysis, share := range shares {
-		if analysis != but && d.weight(analysis, side) > 0 {
-			sum += share
+		if weight := d.weight(analysis, side); analysis != but && weight > 0 {
+			sum += share * (weight / d.heavierSide(analysis))
 		}
 	}
 	return sum
@@ -126,7 +130,7 @@ func (d *design) idealMultiplier(analysis int, shares []float64) (float64, error
 		}
 	}
 	if analysis != int(step.Training) {
-		factor /= math.Sqrt(shares[analysis] / max(d.weight(analysis, mechanism.Kept), d.weight(analysis, mechanism.HeldOut)))
+		factor /= math.Sqrt(shares[analysis] / d.heavierSide(analysis))
 	} else if err == nil {
 		before := math.Sqrt(d.taken(mechanism.Kept, analysis, shares)) / multiplier
 		multiplier, err = privacy.CalibrateAfter(before, d.rule.SampleRate, d.rule.Rounds, s.Epsilon, s.Spendable())

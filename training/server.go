@@ -1,6 +1,7 @@
 package training
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -85,6 +86,9 @@ func (s *Server) ApplyStep(kind Step, release int, sum []int64, cohort []int) er
 	stage, err := s.plan.stage(kind, release)
 	if err != nil {
 		return err
+	}
+	if kind != step.Training && !bytes.Equal(s.states[kind], s.plan.starts[kind]) {
+		return fmt.Errorf("the %v release was applied before, and a task has only one", kind)
 	}
 	return s.apply(stage, release, sum, cohort)
 }
