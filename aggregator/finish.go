@@ -50,6 +50,9 @@ func Finish(ctx context.Context, config Config) (Result, error) {
 		return Result{}, err
 	}
 	request := filepath.Join(config.StateDir, requestFile)
+	if holdsRequest(filepath.Join(config.StateDir, waitingFile), place) {
+		defer func() { _ = os.Remove(request) }() // a second call that is interrupted gives nothing up
+	}
 	for asked := false; ; asked = true {
 		answered := asked && !holdsRequest(request, place)
 		now, err := readStanding(config.StateDir, place.Steps)
@@ -136,6 +139,10 @@ func (s *server) pursueEnding() {
 // waitOrGiveUp destroys the evaluation only for an operator who has been told that it waits.
 func (s *server) waitOrGiveUp() {
 	told := filepath.Join(s.config.StateDir, waitingFile)
+	if !holdsRequest(filepath.Join(s.config.StateDir, requestFile), s.setup) { // it was withdrawn
+		s.ending.limit = time.Time{}
+		return
+	}
 	if holdsRequest(told, s.setup) {
 		s.log.Warn("finishing without the evaluation, as asked a second time")
 		s.machine.Finish(false)

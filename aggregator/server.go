@@ -176,9 +176,10 @@ func (s *server) flush(ctx context.Context) error {
 	// The model is on disk before anything says that the task is finished.
 	if s.machine.Phase() == round.Finished && (s.result == nil || effects.Save) {
 		s.result, err = s.store.writeModel()
+	}
+	if s.report(effects); s.result != nil && effects.Save { // by now the copy of the checkpoint says that it is finished
 		s.forgetRequests()
 	}
-	s.report(effects)
 	return err
 }
 

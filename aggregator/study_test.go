@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/coinfold/coinfold/aggregator"
@@ -116,6 +117,24 @@ func TestATaskMayHaveNoTraining(t *testing.T) {
 	result := r.finish()
 	if read := r.wantOneFile(result); result.Rounds != 0 || read.Holdout != nil || math.Abs(read.Statistics.Records-2*tableRecords) > 200 || *result.Epsilon < 3.9 {
 		t.Errorf("%v records at ε = %v", read.Statistics.Records, result.Spent)
+	}
+}
+
+func TestAnInterruptedSecondFinishGivesNothingUp(t *testing.T) {
+	r, sources := prepareStudy(t, 2000)
+	r.startAggregators()
+	r.startClients(sources...)
+	r.awaitStatus("training", func(s aggregator.Status) bool { return s.Rounds > 0 })
+	r.stopAll()
+	request, waiting := filepath.Join(r.AggregatorDir(0), "finish.request"), filepath.Join(r.AggregatorDir(0), "finish.waiting")
+	for call := 1; call <= 2; call++ {
+		asked := r.askToFinish(0)
+		testbed.Eventually(t, "the request", func() bool { return r.Log.Count("asked to finish") == call })
+		asked.Stop()
+		// The first is kept, and here stands for one that was answered.
+		if err := os.Rename(request, waiting); (err == nil) != (call == 1) {
+			t.Errorf("after call %d: %v", call, err)
+		}
 	}
 }
 

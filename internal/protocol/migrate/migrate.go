@@ -128,9 +128,8 @@ func (t Task) Client(version int, stored, model []byte) (round.ClientState, Excu
 		err = json.Unmarshal(stored, &old)
 	}
 	s := old.ClientState
-	if s.Finished { // it stored no count of the other steps' releases, and those it paid for will do
-		s.Applied, s.Model = s.Counted, Mark(model, old.Bare)
-		s.Applied[step.Training] = old.Rounds
+	if s.Finished { // it kept no count of the other steps, so none is called lost; the report goes by the model
+		s.Applied, s.Model = wire.Counts{step.Training: old.Rounds, step.Statistics: 1, step.Evaluation: 1}, Mark(model, old.Bare)
 	}
 	s.Counted, s.Applied = t.Counts(s.Counted), t.Counts(s.Applied)
 	t.attempt(&s.Last)

@@ -89,13 +89,13 @@ func (a *Aggregator) closeAttempt() bool {
 			closed = list.Body
 		}
 	}
-	call, over := a.room.Next(closed)
+	call, over := a.room.Next(closed, a.HoldsNoise())
 	if call {
 		a.notifyAll(false)
 	} else if over {
 		a.phase = Drawing
 	}
-	return over
+	return call || over
 }
 
 // sendList waits for the noise, so that nobody charges for a release that

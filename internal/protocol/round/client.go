@@ -145,7 +145,7 @@ func (c *Client) Receive(index int, message wire.Message) {
 	if known := c.notices[index]; known != nil && known.Sequence >= notice.Sequence {
 		return
 	}
-	if notice.Body != nil || notice.Model == emptyModel {
+	if notice.Body != nil {
 		if sha256.Sum256(notice.Body) != notice.Model {
 			c.refuse(index, "the model it sent is not the one it vouches for")
 			return
@@ -251,18 +251,21 @@ func (c *Client) advance() {
 		c.offer()
 		return
 	}
-	if c.held = nil; c.modelHash != agreed.Model {
+	model := c.model
+	if c.held = nil; agreed.Model == emptyModel {
+		model = nil
+	} else if agreed.Model != c.modelHash {
 		return
 	}
 	if agreed.Finished {
 		c.settle() // without a verdict the last upload stays counted
 		c.recall()
-		c.state.Finished, c.state.Applied, c.state.Model = true, agreed.Applied, c.model
+		c.state.Finished, c.state.Applied, c.state.Model = true, agreed.Applied, model
 		c.effects.Save = true
 		c.broadcast(&wire.Done{})
 		return
 	}
-	job := Job{Attempt: agreed.Attempt, Applied: agreed.Applied, Model: c.model}
+	job := Job{Attempt: agreed.Attempt, Applied: agreed.Applied, Model: model}
 	if agreed.Attempt != c.announced {
 		c.announced, c.effects.Latest = agreed.Attempt, new(job)
 	}

@@ -19,7 +19,7 @@ func (w *world) sizes() wire.Sizes {
 	sizes := wire.Sizes{Clients: w.params.Clients, FinalModel: len("final") + sha256.Size, Checkpoint: sha256.Size}
 	for index, stage := range w.params.Stages {
 		share := wire.PackedSize(stage.Length, stage.WireBits)
-		size := wire.StageSizes{Model: 1 + sha256.Size, Upload: share, Share: share}
+		size := wire.StageSizes{Model: (1 + sha256.Size) * (1 - index%2), Upload: share, Share: share}
 		if proofs := w.params.Proofs; proofs != nil {
 			size.Upload, size.Answers = proofs.Schemes[index].BodySize(), w.params.Clients*proofs.Schemes[index].AnswerSize()
 		}

@@ -32,7 +32,7 @@ func (w *world) moves() (moves []func()) {
 			moves = append(moves, func() { w.start(n) })
 		case n.job != nil && !n.mute:
 			moves = append(moves, func() { w.compute(n) })
-		case n.aggregator != nil && n.aggregator.WantsNoise():
+		case n.aggregator != nil && n.aggregator.WantsNoise() && !w.noiseless:
 			moves = append(moves, func() { w.drawNoise(n) })
 		}
 		if n.aggregator != nil && n.aggregator.Work() != nil {

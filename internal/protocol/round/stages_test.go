@@ -246,6 +246,35 @@ func TestNothingIsLostIfEveryAggregatorDiesWhileEarlyClientsWaitForTheLast(t *te
 	}
 }
 
+func TestNoUploadIsCalledForBeforeItsNoiseIsThere(t *testing.T) {
+	w := newWorld(t, 1, task(2, 2, 2, 1))
+	w.noiseless = true
+	for len(w.moves()) > 0 {
+		w.step()
+	}
+	if phase := w.aggregators[0].aggregator.Phase(); phase != round.Drawing || len(w.referee.uploaded) > 0 {
+		t.Errorf("%d uploads in phase %d", len(w.referee.uploaded), phase)
+	}
+	w.crash(w.aggregators[0])
+	w.crash(w.aggregators[1])
+	w.noiseless = false
+	w.settle()
+	w.want("opened", w.referee.opened, counts(1))
+}
+
+func TestACallThatArrivesAfterTheNextModelDoesNotWipeIt(t *testing.T) {
+	client, model := ask(round.ClientState{}, statistics, wire.Account{}), []byte("weights")
+	first, next := client.Take().Job.Attempt, wire.Attempt{Number: 100, Stage: training}
+	client.Abandoned()
+	client.Failed(client.Take().Job)
+	client.Receive(0, &wire.Notice{Sequence: 2, Attempt: next, Model: sha256.Sum256(model), Body: model})
+	client.Receive(1, &wire.Notice{Sequence: 1, Attempt: first, Model: sha256.Sum256(nil)})
+	client.Receive(1, &wire.Notice{Sequence: 2, Attempt: next, Model: sha256.Sum256(model)})
+	if job := client.Take().Job; job == nil || string(job.Model) != "weights" {
+		t.Errorf("got %+v", job)
+	}
+}
+
 func TestInvariant4NothingLeavesAMachineWhoseSaveHasFailed(t *testing.T) {
 	w := newWorld(t, 1, task(2, 1, 1, 3))
 	a, c := w.aggregators[0], w.clients[0]

@@ -10,6 +10,9 @@ func (a *Aggregator) Phase() Phase {
 	if a.state.Finished {
 		return Finished
 	}
+	if a.phase == Collecting && a.room.AwaitsNoise() {
+		return Drawing
+	}
 	return a.phase
 }
 

@@ -33,6 +33,9 @@ func (chainRule) Apply(checkpoint []byte, stage, earlier int, release []int64, c
 }
 
 func (chainRule) Model(checkpoint []byte, stage int) ([]byte, error) {
+	if stage%2 == 1 { // as a histogram needs none
+		return nil, nil
+	}
 	return append([]byte{byte(stage)}, checkpoint...), nil
 }
 
@@ -154,6 +157,7 @@ type world struct {
 	referee     *referee
 	// crashRate is the chance that a node dies just before, and just after, it saves.
 	crashRate float64
+	noiseless bool    // no draw ends
 	absent    []*node // never started
 	liar      *liar   // nil while every aggregator is honest
 }

@@ -25,7 +25,7 @@ func (s *Setup) Model(marked []byte) (model Model, err error) {
 	if model.Result, err = s.Plan.Result(final); err != nil {
 		return model, err
 	}
-	if bare && model.Network != nil {
+	if bare && len(s.Params.Stages) == 1 && model.Network != nil && len(model.Inputs) == 0 { // no other task can be of version 1
 		model.File, err = s.Plan.Encode(model.Weights)
 	} else {
 		model.File, err = model.Encode()

@@ -78,8 +78,8 @@ type attempt struct {
 	called  bool // they were, and are now asked for the uploads
 	tally   [wire.Offered + 1]int
 
-	late, impatient, graceOver bool
-	blocker                    int // the client last found to be awaited
+	late, impatient, graceOver, awaitsNoise bool
+	blocker                                 int // the client last found to be awaited
 }
 
 // New returns a room that sets its timers with start. Each replaces any earlier one of its kind.
@@ -158,14 +158,20 @@ func (r *Room) allAnswered() bool {
 	return r.tally[wire.Absent] == 0 && (r.holding || r.tally[wire.Offered] == 0)
 }
 
+// AwaitsNoise says whether only the noise keeps the offered uploads from being called for.
+func (r *Room) AwaitsNoise() bool { return r.awaitsNoise }
+
 // Next says whether to call for the uploads that were offered, or to close the
 // attempt. closed is the roll of a peer that has closed it, or nil.
-func (r *Room) Next(closed wire.Roll) (call, over bool) {
+func (r *Room) Next(closed wire.Roll, hasNoise bool) (call, over bool) {
 	enough := r.Present() >= r.minClients
-	if !r.late && (!(enough && !r.surprised || r.impatient || closed != nil) || r.awaitsAnyone(closed)) {
+	offered := r.holding && enough && r.tally[wire.Offered] > 0
+	done := r.late || (enough && !r.surprised || r.impatient || closed != nil) && !r.awaitsAnyone(closed)
+	switch r.awaitsNoise = done && offered && closed == nil && !hasNoise; {
+	case offered && closed != nil && r.hasEnough(closed): // that peer has called, so uploads are on their way
+	case !done || r.awaitsNoise:
 		return false, false
-	}
-	if !r.holding || !enough || closed != nil || r.tally[wire.Offered] == 0 {
+	case !offered || closed != nil:
 		return false, true
 	}
 	r.holding, r.called, r.late, r.graceOver = false, true, false, false
