@@ -48,12 +48,12 @@ func (c *actCommand) Run(ctx context.Context, out *Output) error {
 		go panic("broken")
 		select {}
 	case "fatal":
-		new(sync.Mutex).Unlock() //nolint:staticcheck // as fatal as concurrent writes to a map, and certain
+		new(sync.Mutex).Unlock() // as fatal as concurrent writes to a map, and certain
 	case "memory":
-		fmt.Fprint(io.Discard, make([]byte, 1<<47))
+		_, _ = io.Discard.Write(make([]byte, 1<<47))
 	case "stack":
 		debug.SetMaxStack(1 << 20)
-		overflow(0)
+		fmt.Fprint(out.Stdout, overflow(0))
 	case "limits":
 		var limit unix.Rlimit
 		_ = unix.Getrlimit(unix.RLIMIT_CORE, &limit)
