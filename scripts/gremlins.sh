@@ -2,7 +2,7 @@
 # Tries a seeded sample of the mechanical mutants that gremlins lists for the audited packages, and prints the survivors.
 # It can be stopped and started again, since it keeps its verdicts in a journal.
 #
-#   scripts/gremlins.sh [-only PACKAGES] [-retry] [-size 300] [-seed 1] [-journal FILE]
+#   [CPU_SECONDS=120] scripts/gremlins.sh [-only PACKAGES] [-retry] [-size 300] [-seed 1] [-journal FILE]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -12,5 +12,5 @@ mkdir -p "$state"
 go build -o "$state/mutation" ./internal/mutation
 
 # A mutant may loop or allocate for ever. Seconds of CPU, unlike the clock's, are the same on a busy machine.
-ulimit -t 120 -d $((3 << 20))
+ulimit -t "${CPU_SECONDS:-120}" -d $((3 << 20))
 exec "$state/mutation" -gremlins "$state/gremlins" -journal "$state/journal" "$@"
