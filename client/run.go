@@ -115,9 +115,6 @@ func (m *member) prepare(ctx context.Context) (err error) {
 	if err := m.holdOut(ctx); err != nil {
 		return err
 	}
-	if warning := m.learner.Warning(); warning != "" {
-		m.log.Warn(warning)
-	}
 	m.local, err = m.setup.Join(m.config.Key, network.Options{Socket: m.config.PacketConn, Log: m.log})
 	return err
 }

@@ -48,7 +48,7 @@ func said(log string) []string {
 // The clients' files differ in records with every fault that still loads.
 func TestInvariant1NeighbouringFilesGiveTheSameLog(t *testing.T) {
 	f := newStudy(t)
-	f.write("ward.csv", f.read("clinic.csv")+"98765,"+canary+",ill\n-98765,no,well\n,,ill\n50,no,\n")
+	f.write("ward.csv", f.read("clinic.csv")+"98765,"+canary+",ill\n-98765,no,well\n,,ill\n50,no,\n"+strings.Repeat("50,no,ill\n", 600))
 	shown, _ := f.command(0, "flclient check --task task.toml --key ward.key --data ward.csv")
 	if !strings.Contains(shown, canary) || !strings.Contains(shown, "98765") || !strings.Contains(shown, "warning") {
 		t.Errorf("check shows only %s", shown)

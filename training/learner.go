@@ -112,8 +112,8 @@ func newJob(stage, release int, public []byte) *round.Job {
 }
 
 // Warning says if the data is so unlike what the task declares that upload
-// times could tell something about it, or if it suits no holdout. It is for the
-// client's own log.
+// times could tell something about it, or if it suits no holdout. It depends on
+// the records, so it is for their owner and not for a log.
 func (l *Learner) Warning() string {
 	p, records := l.own.plan.core, int64(l.own.Records())
 	if records == 0 {

@@ -68,7 +68,7 @@ type site struct {
 func join(t *testing.T, router simnet.Router, party round.Party, changes ...func(*link.Config, *network.Place)) site {
 	config := link.Config{
 		Key: keyOf(party), Hello: wire.Hello{Task: task, Aggregator: party.Aggregator, Index: party.Index},
-		Sizes:       wire.Sizes{Checkpoint: bodySize, FinalModel: bodySize},
+		Sizes:       wire.Sizes{Stages: make([]wire.StageSizes, 1), Checkpoint: bodySize, FinalModel: bodySize},
 		Aggregators: []ed25519.PublicKey{peerOf(first).Key, peerOf(second).Key}, Clients: []ed25519.PublicKey{peerOf(clinic).Key},
 	}
 	place := network.Place{
