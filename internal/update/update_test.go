@@ -72,7 +72,7 @@ func TestInvariant2ARecordsVectorStartsAtZeroAndAPanicLeavesItSo(t *testing.T) {
 	for _, r := range []Release{{Length: 2, Precision: 4, Rate: 1, Norm: 2}, {Length: 2, Precision: 4, Rate: 1, Norm: 2, Blocks: []int{1, 1}}} {
 		got, err := r.Sum(prg.New(), All(3), func(_ Draw, total *Total) error {
 			return total.Fill(func(part *Part) error {
-				for record, places := range [][]int{{0, 1}, {0, 1, 2}, {1}} { // the second is out of range
+				for record, places := range [][]int{{0, 1}, {1}, {0, 1, 2}} { // the last is out of range
 					part.Add(func(out *Sink) {
 						for _, place := range places {
 							if r.Blocks == nil {

@@ -185,7 +185,8 @@ func TestInvariant9AClientStopsAtItsCapOnUploadsThoughAllWereRefunded(t *testing
 		},
 	} {
 		w := newWorld(t, 1, withProofs(task(2, 2, 2, 3)))
-		w.params.Proofs.MaxUploads, w.clients[1].forges, w.referee.amnesiac = most, 1, true
+		w.params.Proofs.MaxUploads, w.referee.amnesiac = most, true
+		w.clients[1].lie = func(upload *wire.Upload, to int) wire.Message { upload.ID[0] += byte(to); return upload } // so that every attempt is dropped
 		w.stepUntil(func() bool { return w.aggregators[0].disk.Attempt == most-1 })
 		lose(w)
 		w.runFor(3 * most * w.params.Deadline)
