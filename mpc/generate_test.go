@@ -212,3 +212,14 @@ func TestBadGeneratorsGetAnError(t *testing.T) {
 		}
 	}
 }
+
+func TestAPassTakesFromOneToMaxLanes(t *testing.T) {
+	b := mpc.NewBuilder()
+	generator, err := b.CompileGenerator(mpc.One, 1, mpc.Term{Magnitude: b.RandomBits(1), Factor: 1})
+	must(t, err)
+	for lanes, taken := range map[int]bool{0: false, 1: true, mpc.MaxLanes: true, mpc.MaxLanes + 1: false} {
+		if _, err := mpc.Simulated(1).Generate(t.Context(), generator, lanes, make([]uint64, 1)); (err == nil) != taken {
+			t.Errorf("%d lanes: %v", lanes, err)
+		}
+	}
+}
