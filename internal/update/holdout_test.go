@@ -103,3 +103,22 @@ func TestStoredSplitIsStableAndChecked(t *testing.T) {
 		}
 	}
 }
+
+func TestAStoredSplitOfTheWrongLengthIsRefusedThoughItsChecksumHolds(t *testing.T) {
+	for length := range secretSize + 2*tagSize {
+		_, err := NewSplit(prg.New(), writeSplit(make([]byte, length), nil), 0.25, nil)
+		if whole := length == secretSize || length == secretSize+tagSize; (err == nil) != whole {
+			t.Errorf("%d bytes: %v", length, err)
+		}
+	}
+}
+
+func TestASplitCountsWhatAChangeOfDataCosts(t *testing.T) {
+	before := [][sha256.Size]byte{{1}, {1}, {2}, {3}}
+	first, _ := NewSplit(prg.New(), nil, 1, before)
+	for want, digests := range map[[3]int][][sha256.Size]byte{{4, 0, 0}: before, {2, 2, 0}: {{1}, {3}}, {2, 2, 2}: {{1}, {1}, {1}, {4}}} {
+		if s, err := NewSplit(prg.New(), first.State, 1, digests); err != nil || [3]int{s.HeldOut.Len(), s.Gone, s.Unused} != want {
+			t.Errorf("got %+v and %v, want %v held out, gone and unused", s, err, want)
+		}
+	}
+}

@@ -230,3 +230,62 @@ func TestAnAggregatorSaysForWhomItWaits(t *testing.T) {
 		}
 	}
 }
+
+func TestAnUploadIsRefundedAfterEveryAggregatorStopsCleanly(t *testing.T) {
+	w := newWorld(t, 1, task(2, 1, 1, 1))
+	w.reach("an upload", func() bool { return w.clients[0].clientDisk.Pending })
+	for _, n := range w.aggregators {
+		n.aggregator.Stop()
+		w.flush(n)
+		w.crash(n)
+	}
+	w.settle()
+	w.want("opened", w.referee.opened, counts(1))
+}
+
+func TestAnAggregatorKnowsWhenEveryoneHasTheModel(t *testing.T) {
+	w := newWorld(t, 1, task(3, 2, 1, 1))
+	a, late := w.aggregators[0], w.clients[1]
+	w.absent = []*node{late}
+	if w.settle(); a.aggregator.Delivered() || !a.aggregator.Awaits(late.party) || a.aggregator.Awaits(w.clients[0].party) {
+		t.Error("it does not wait for just the absent client")
+	}
+	w.absent = nil
+	if w.settle(); !a.aggregator.Delivered() || a.aggregator.Awaits(w.aggregators[1].party) {
+		t.Error("it waits although everyone is done")
+	}
+
+	w = newWorld(t, 1, task(2, 1, 1, 1))
+	a = w.aggregators[0]
+	w.reach("an attempt", func() bool { return a.disk.Attempt > 0 })
+	a.aggregator.Finish(false)
+	if a.aggregator.FromClient(0, &wire.Done{}); a.aggregator.Delivered() || !a.aggregator.Awaits(w.aggregators[1].party) {
+		t.Error("it does not wait for its peer")
+	}
+}
+
+func TestAClientShowsEachAttemptsModelOnce(t *testing.T) {
+	client := ask(round.ClientState{}, training, wire.Account{})
+	first := client.Take()
+	if client.Failed(first.Job); first.Latest == nil || first.Latest.Attempt != first.Job.Attempt || client.Take().Latest != nil {
+		t.Errorf("got %+v", first)
+	}
+}
+
+func TestAReceiptShownBeforeTheSessionOpensRaisesEveryLedgerAtOnce(t *testing.T) {
+	w := newWorld(t, 1, task(2, 1, 1, 9))
+	w.referee.forgetful = true
+	w.reachRound(3)
+	a, b, receipt := w.aggregators[0], w.aggregators[1], w.clients[0].clientDisk.Receipts[0]
+	w.absent = w.clients
+	for _, n := range w.nodes() {
+		w.crash(n)
+		n.disk = w.emptyState()
+	}
+	w.start(a)
+	a.aggregator.ClientUp(0, &wire.Resume{Receipt: receipt})
+	for len(w.moves()) > 0 {
+		w.step()
+	}
+	w.want("charged at its peer", b.disk.Charged, receipt.Charged)
+}

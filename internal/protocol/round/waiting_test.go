@@ -154,3 +154,15 @@ func TestShowingAReceiptAgainAndAgainChangesNothing(t *testing.T) {
 		t.Errorf("%d doubts", state.Doubts)
 	}
 }
+
+func TestNoAttemptWaitsForAClientThatHasDeclined(t *testing.T) {
+	for _, spent := range []bool{false, true} {
+		w := newWorld(t, 1, task(2, 2, 1, 8))
+		w.clients[1].lie = func(upload *wire.Upload, _ int) wire.Message {
+			return &wire.Skip{Attempt: upload.Attempt, Spent: spent}
+		}
+		if took := w.runFor(time.Hour); took > 0 {
+			t.Errorf("spent %v: eight rounds waited %v", spent, took)
+		}
+	}
+}
