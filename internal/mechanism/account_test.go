@@ -270,3 +270,12 @@ func TestInvariant6EachStageHasItsOwnBoundsAndWidth(t *testing.T) {
 		t.Errorf("a sum of 65 bits gives %v", err)
 	}
 }
+
+func TestLambdaIsRaisedOnlyForAGuaranteeWithinItsBudget(t *testing.T) {
+	tiny := func(s *Settings) { s.Delta = 1e-18 }
+	for _, edit := range []func(*Settings){func(s *Settings) { s.Backend = "central" }, func(s *Settings) { s.Epsilon = 0.1 }} {
+		if raised, left := must(Settle(threeSteps(tiny))), must(Settle(threeSteps(tiny, edit))); raised.Noise.Lambda == 64 || left.Noise.Lambda != 64 {
+			t.Errorf("λ is %d and %d", raised.Noise.Lambda, left.Noise.Lambda)
+		}
+	}
+}

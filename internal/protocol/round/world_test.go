@@ -159,7 +159,9 @@ type world struct {
 	crashRate float64
 	noiseless bool    // no draw ends
 	absent    []*node // never started
-	liar      *liar   // nil while every aggregator is honest
+	// filter, if set, returns what to send in a message's place, or nil.
+	filter func(from, to *node, message wire.Message) wire.Message
+	liar   *liar // nil while every aggregator is honest
 }
 
 func newWorld(t testing.TB, seed uint64, params round.Params) *world {
@@ -236,7 +238,10 @@ func (w *world) connect(from, to *node) {
 }
 
 func (w *world) send(from, to *node, message wire.Message) {
-	if w.liar == nil || !w.liar.intercept(from, to, message) {
+	if w.filter != nil {
+		message = w.filter(from, to, message)
+	}
+	if message != nil && (w.liar == nil || !w.liar.intercept(from, to, message)) {
 		w.transmit(from, to, message)
 	}
 }
