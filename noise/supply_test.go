@@ -145,3 +145,16 @@ func TestSupplyLosesNothingToATimeoutAndReportsFailure(t *testing.T) {
 		}
 	})
 }
+
+func TestASupplyRefusesEachMissingSetting(t *testing.T) {
+	for i, spoil := range []func(*SupplyConfig){
+		func(c *SupplyConfig) { c.Parties = nil }, func(c *SupplyConfig) { c.Length = 0 },
+		func(c *SupplyConfig) { c.Vectors = -1 }, func(c *SupplyConfig) { c.Sampler = nil },
+	} {
+		config := SupplyConfig{Parties: []*mpc.Party{mpc.Simulated(1)}, Length: 1, Sampler: func(int) (Sampler, error) { return New("none", Spec{}) }}
+		spoil(&config)
+		if _, err := NewSupply(t.Context(), config); err == nil {
+			t.Errorf("case %d is accepted", i)
+		}
+	}
+}
