@@ -86,3 +86,13 @@ func TestInvariant6LargestScaleDoesNotWrap(t *testing.T) {
 		}
 	}
 }
+
+func TestARegisteredBackendIsFoundUnderItsName(t *testing.T) {
+	t.Cleanup(func(before []Backend) func() { return func() { registry = before } }(backends()))
+	if err := Register(Backend{Name: "own", New: newNone, Insecure: true}); err != nil {
+		t.Fatal(err)
+	}
+	if found, err := Lookup("own"); err != nil || !found.Insecure {
+		t.Errorf("got %+v and %v", found, err)
+	}
+}

@@ -36,7 +36,7 @@ func TestInvariant9EveryNumberOfAnyListReachesItsSamplerAndItsProof(t *testing.T
 	random := rand.New(rand.NewPCG(5, 6))
 	for trial := range 40 {
 		s := threeSteps(anyStages(random, false), bounded)
-		s.Backend, s.Delta, s.Noise.Precision, s.Noise.Parties, s.Records = "spy", 1e-15, 8, 3, []int{3, 40, 7, 9}
+		s.Backend, s.Delta, s.Noise.Precision, s.Noise.Parties, s.Records = "spy", 1e-15, 8, 3, []int{3, 40, 7, 9, 1, 1}[:4+trial%3]
 		if trial%2 == 1 {
 			s.Noise.Trust, s.Noise.Distribution = mpc.HonestMajority, noise.Laplace
 		}
@@ -46,7 +46,7 @@ func TestInvariant9EveryNumberOfAnyListReachesItsSamplerAndItsProof(t *testing.T
 		if p.Hiding <= MinHiding || p.Hiding != s.HidingFor(epsilon) || p.Noise.Lambda <= 64 || p.Noise.Lambda < must(s.LambdaFor(epsilon)) || p.Insecure() != nil {
 			t.Fatalf("h = %d and λ = %d at ε = %v", p.Hiding, p.Noise.Lambda, epsilon)
 		}
-		if params.Liars != trial%2 || params.Aggregators != 3 || params.Clients != 4 || params.Budget() != s.Full() || params.Proofs.MaxUploads != 1<<24 {
+		if params.Liars != trial%2 || params.Aggregators != 3 || params.Clients != len(s.Records) || params.Budget() != s.Full() || params.Proofs.MaxUploads != 1<<24 {
 			t.Fatalf("got %+v", params)
 		}
 		for index, st := range s.Stages {
@@ -180,5 +180,20 @@ func TestInvariant2NoAnalysisMovesAnyReleaseOfAnyListByMoreThanItsNorm(t *testin
 	}
 	if largest < 0.999 {
 		t.Errorf("no record moved a sum by more than %v norms", largest)
+	}
+}
+
+func TestInvariant6AFallingNormLeavesTwiceTheRoomAndTheDeviationIsTheNoises(t *testing.T) {
+	spied := func(s *Settings) { s.Backend = "spy" }
+	level, falling := planOf(threeSteps(spied)), planOf(threeSteps(spied, halving))
+	if first := must(level.Sampler(training, 0)).Bound(); level.planned[training].samplers.bound != first || falling.planned[training].samplers.bound != 2*first {
+		t.Errorf("a sample of up to %d has room for %d, and %d if the norm falls", first, level.planned[training].samplers.bound, falling.planned[training].samplers.bound)
+	}
+	// Each of dng's two aggregators adds the whole variance.
+	for distribution, variance := range map[noise.Distribution]float64{noise.Gaussian: 2, noise.Laplace: 4} {
+		p := planOf(threeSteps(halving, func(s *Settings) { s.Noise.Distribution = distribution }))
+		if got, want := p.Deviation(training, 99), 40*math.Sqrt(variance); !near(got, want) {
+			t.Errorf("%s: a deviation of %v, want %v", distribution, got, want)
+		}
 	}
 }

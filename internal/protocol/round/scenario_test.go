@@ -3,6 +3,7 @@ package round_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
@@ -288,4 +289,48 @@ func TestAReceiptShownBeforeTheSessionOpensRaisesEveryLedgerAtOnce(t *testing.T)
 		w.step()
 	}
 	w.want("charged at its peer", b.disk.Charged, receipt.Charged)
+}
+
+func TestInvariant9ARunIsRememberedOnlyIfEveryAggregatorHasChargedTheClient(t *testing.T) {
+	for charged, accounts := range [][]wire.Account{{{}}, {{}, {Included: 1}}, {{Included: 1}}} {
+		if got := ask(round.ClientState{}, training, accounts...).Remembered(); got != (charged == 2) {
+			t.Errorf("%d aggregators have charged it, and Remembered is %v", charged, got)
+		}
+	}
+	if round.NewClient(small, round.NewClientState(small)).Remembered() {
+		t.Error("it is remembered before any aggregator has spoken")
+	}
+}
+
+func TestOnlyAReceiptFromAForgottenSessionIsADoubt(t *testing.T) {
+	w := newWorld(t, 1, task(2, 1, 1, 9))
+	w.reachRound(2)
+	a, resume := w.aggregators[0].aggregator, &wire.Resume{Receipt: w.clients[0].clientDisk.Receipts[0]}
+	if a.ClientUp(0, resume); a.State().Doubts != 0 {
+		t.Errorf("%d doubts from a session that it remembers", a.State().Doubts)
+	}
+	w.absent = w.clients
+	for _, n := range w.nodes() {
+		w.crash(n)
+		n.disk.Opened = nil
+	}
+	w.runFor(time.Second)
+	a = w.aggregators[0].aggregator
+	before := a.State().Doubts
+	if a.ClientUp(0, resume); before != 0 || a.State().Doubts != 1 {
+		t.Errorf("%d doubts, and then %d", before, a.State().Doubts)
+	}
+}
+
+func TestAPeersFirstShareOfAnAttemptStands(t *testing.T) {
+	w := newWorld(t, 1, task(3, 1, 1, 1))
+	w.filter = func(from, to *node, message wire.Message) wire.Message {
+		share, ok := message.(*wire.Share)
+		if !ok {
+			return message
+		}
+		w.transmit(from, to, share)
+		return &wire.Share{Attempt: share.Attempt, Agreement: share.Agreement, Body: make([]byte, len(share.Body))}
+	}
+	w.settle() // the referee compares the release with the true sum
 }

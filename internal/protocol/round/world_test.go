@@ -333,6 +333,7 @@ func (w *world) flush(n *node) {
 	}
 	if order := n.aggregator.NoiseOrder(); order != n.order {
 		n.order, n.drawn = order, 0
+		w.referee.require(order.Vectors == 0 || order.Vectors == w.params.Stages[order.Stage].Releases-n.aggregator.State().Charged[order.Stage], "noise is ordered for what is left of its stage")
 	}
 	for _, envelope := range effects.ToPeers {
 		w.referee.sent(n, envelope)
