@@ -29,6 +29,7 @@ func newDraft(t *testing.T, rounds int) *federation {
 	task.Aggregators, task.Clients, task.Protocol.Deadline, task.Training.Rounds = old.Aggregators, old.Clients, old.Protocol.Deadline, rounds
 	must(t, task.Calibrate())
 	f.save(task)
+	f.budget = rounds
 	return f
 }
 

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/coinfold/coinfold/aggregator"
+	"github.com/coinfold/coinfold/internal/testbed"
 )
 
 // budget is the number of rounds in testdata/task.toml.
@@ -26,6 +27,7 @@ type federation struct {
 	dir       string
 	bin       string
 	port      int
+	budget    int // of rounds
 	processes map[string]*process
 }
 
@@ -62,7 +64,7 @@ func programOf(name string) string {
 func newFederation(t *testing.T) *federation {
 	t.Parallel()
 	must(t, build())
-	f := &federation{T: t, dir: t.TempDir(), bin: binDir, port: freePorts(t.Cleanup), processes: map[string]*process{}}
+	f := &federation{T: t, dir: t.TempDir(), bin: binDir, budget: budget, port: testbed.FreePorts(t.Cleanup), processes: map[string]*process{}}
 	must(t, writeFederation(f.dir, f.port))
 	t.Cleanup(func() {
 		for name := range f.processes {
@@ -134,7 +136,7 @@ func (f *federation) finishAlike() result {
 	first := f.finish(everyone[0])
 	for _, name := range everyone {
 		got := f.finish(name)
-		if got.ModelSHA256 != first.ModelSHA256 || got.Rounds != first.Rounds || got.Uploads > budget || got.ReleasesCharged > budget {
+		if got.ModelSHA256 != first.ModelSHA256 || got.Rounds != first.Rounds || got.Uploads > f.budget || got.ReleasesCharged > f.budget {
 			f.Fatalf("%s ended with %+v, and %s with %+v", everyone[0], first, name, got)
 		}
 	}

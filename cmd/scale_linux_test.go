@@ -47,7 +47,7 @@ func BenchmarkAnAggregator(b *testing.B) {
 
 func serveMany(b *testing.B, clients int) {
 	const rounds = 3
-	dir, port := b.TempDir(), freePorts(b.Cleanup)
+	dir, port := b.TempDir(), testbed.FreePorts(b.Cleanup)
 	testbed.Must(b, writeFederation(dir, port))
 	task, err := training.Load(filepath.Join(dir, "task.toml"))
 	testbed.Must(b, err)

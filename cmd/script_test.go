@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/coinfold/coinfold/internal/testbed"
 )
 
 // patience bounds every wait, so that a hang fails with its logs.
@@ -39,7 +41,7 @@ func setUp(env *testscript.Env) error {
 	for i, value := range strings.Split(string(values), "\n")[:len(settings)] {
 		env.Setenv(settings[i], value)
 	}
-	port := freePorts(env.Defer)
+	port := testbed.FreePorts(env.Defer)
 	env.Setenv("PORT", strconv.Itoa(port))
 	env.Setenv("PATH", binDir+string(os.PathListSeparator)+env.Getenv("PATH"))
 	return writeFederation(env.WorkDir, port)

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/coinfold/coinfold/internal/testbed"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -27,7 +28,7 @@ func stored(t *testing.T, folder string) *federation {
 // resume starts the parties of a stored task. Its ports are part of its hash, so
 // if they are taken, as by another run of these tests, it is amended to free ones.
 func (f *federation) resume() {
-	if !reserve(f.storedPort(), f.Cleanup) {
+	if !testbed.Reserve(f.storedPort(), f.Cleanup) {
 		f.moveToFreePorts()
 	}
 	f.start(everyone...)

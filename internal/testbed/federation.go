@@ -55,7 +55,7 @@ func New(t testing.TB, aggregators, clients, rounds int, adjust ...func(*trainin
 	task.Protocol.MinClients = clients
 	f := &Federation{Task: task, Log: new(Log), RunAggregator: aggregator.Run, RunClient: client.Run, t: t, dir: t.TempDir()}
 	for i := range task.Aggregators {
-		f.sockets = append(f.sockets, Socket(t))
+		f.sockets = append(f.sockets, socketAt(t, FreePorts(t.Cleanup)))
 		f.AggregatorKeys = append(f.AggregatorKeys, NewKey(t))
 		task.Aggregators[i].Key, task.Aggregators[i].Address = Public(f.AggregatorKeys[i]), f.sockets[i].LocalAddr().String()
 	}
@@ -108,8 +108,10 @@ func Public(key ed25519.PrivateKey) training.PublicKey {
 }
 
 // Socket returns a loopback socket that is closed with the test at the latest.
-func Socket(t testing.TB) net.PacketConn {
-	socket, err := net.ListenPacket("udp", "127.0.0.1:0")
+func Socket(t testing.TB) net.PacketConn { return socketAt(t, 0) }
+
+func socketAt(t testing.TB, port int) net.PacketConn {
+	socket, err := net.ListenPacket("udp", loopback(port))
 	Must(t, err)
 	t.Cleanup(func() { _ = socket.Close() })
 	return socket
