@@ -82,6 +82,13 @@ type Stage struct {
 	Blocks []int
 }
 
+func (s Stage) length() int {
+	if len(s.Blocks) > 0 {
+		return mechanism.Stage{}.Histogram(s.Blocks).Length
+	}
+	return max(s.Length, 1)
+}
+
 // A Release is named by its stage's place in [Analysis.Stages], and the number of
 // that stage's releases applied before it.
 type Release struct{ Stage, Number int }

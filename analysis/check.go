@@ -51,7 +51,7 @@ type trial struct {
 
 func (t trial) release(state []byte, at Release, stage Stage) ([]byte, error) {
 	public, count := t.analysis.Public(slices.Clone(state)), t.records.Len()
-	length := (len(Single{Stage: stage}.Start()) - 1) / 8
+	length := stage.length()
 	vector := func(a Analysis, record int) []int64 {
 		r := update.Release{Length: length, Precision: t.task.Precision, Norm: cmp.Or(stage.Norm, 1), Blocks: stage.Blocks}
 		inputs := make([]float32, t.records.Features())

@@ -17,16 +17,7 @@ type Single struct {
 func (s Single) Stages() []Stage { return []Stage{s.Stage} }
 
 // Start implements [Analysis]. A state is a flag and the sum.
-func (s Single) Start() []byte {
-	length := 0
-	for _, size := range s.Stage.Blocks {
-		length += size
-	}
-	if len(s.Stage.Blocks) == 0 {
-		length = max(s.Stage.Length, 1)
-	}
-	return make([]byte, 1+8*length)
-}
+func (s Single) Start() []byte { return make([]byte, 1+8*s.Stage.length()) }
 
 // Public implements [Analysis].
 func (Single) Public([]byte) []byte { return nil }

@@ -42,9 +42,8 @@ func (t Task) Aggregator(version int, stored, checkpoint, accounts []byte) (roun
 	var err error
 	if version == 1 {
 		old.State, err = aggregatorOfVersion1(stored)
-	} else {
-		err = json.Unmarshal(stored, &old)
-		old.Accounts, err = accountsOfVersion2(accounts, err)
+	} else if err = json.Unmarshal(stored, &old); err == nil {
+		old.Accounts, err = accountsOfVersion2(accounts)
 	}
 	s := old.State
 	s.Charged, s.Applied, s.Checkpoint = t.Counts(s.Charged), t.Counts(s.Applied), Mark(checkpoint, old.Bare || version == 1)
@@ -80,7 +79,7 @@ func aggregatorOfVersion1(stored []byte) (round.State, error) {
 	return s, err
 }
 
-func accountsOfVersion2(stored []byte, err error) (accounts []wire.Account, _ error) {
+func accountsOfVersion2(stored []byte) (accounts []wire.Account, err error) {
 	var old struct {
 		Included uint64
 		ID       wire.UploadID
