@@ -25,6 +25,37 @@ type Column struct {
 	Missing []string `toml:"missing,omitempty" json:"missing,omitempty"`
 	// TextIsGap reads any text among numbers as a gap, which is otherwise refused.
 	TextIsGap bool `toml:"text_is_gap,omitempty" json:"text_is_gap,omitempty"`
+
+	// Prefixes puts a code in the longest of Values that it starts with.
+	Prefixes bool `toml:"prefixes,omitempty" json:"prefixes,omitempty"`
+	// Log makes a number the natural logarithm of itself and Plus, which Range then
+	// bounds. A sum that is not above 0 is a gap.
+	Log  bool    `toml:"log,omitempty" json:"log,omitempty"`
+	Plus float64 `toml:"plus,omitempty" json:"plus,omitempty"`
+
+	// With one of the following, a number is derived from the same row, and Name is not in the file.
+
+	// Days names two columns of dates, and gives the days from the first to the second.
+	// DateFormat is how they are written, such as "YYYY-MM-DD" or "DD/MM/YYYY".
+	Days       []string `toml:"days,omitempty" json:"days,omitempty"`
+	DateFormat string   `toml:"date_format,omitempty" json:"date_format,omitempty"`
+	// Product multiplies two inputs of earlier columns, such as "age" and "smoker = yes".
+	Product []string `toml:"product,omitempty" json:"product,omitempty"`
+	// Curve bends the effect of the earlier number that it names. It is 1 at the second of
+	// three rising Knots, and falls in a line to 0 at the other two.
+	Curve string    `toml:"curve,omitempty" json:"curve,omitempty"`
+	Knots []float64 `toml:"knots,omitempty" json:"knots,omitempty"`
+}
+
+// Title is the column's name, or the logarithm that stands for it.
+func (c Column) Title() string {
+	switch {
+	case !c.Log:
+		return c.Name
+	case c.Plus != 0:
+		return fmt.Sprintf("log(%s + %g)", c.Name, c.Plus)
+	}
+	return "log(" + c.Name + ")"
 }
 
 // ClassValues lists labels, as files spell them, that mean one class.

@@ -45,6 +45,16 @@ type Schema struct {
 	Decimal string `toml:"decimal,omitempty" json:"decimal,omitempty"`
 	// Columns declares a raw table's columns, in the model's input order.
 	Columns []Column `toml:"columns,omitempty" json:"columns,omitempty"`
+
+	// Time names the number among Columns that is the time to the event or to the end of
+	// follow-up. The label's second class is then the event. Records to predict may lack it.
+	Time string `toml:"time,omitempty" json:"time,omitempty"`
+	// LabelLog makes the label its natural logarithm, which LabelRange then bounds.
+	LabelLog bool `toml:"label_log,omitempty" json:"label_log,omitempty"`
+	// Where is the cohort: the rows that meet every condition. Other rows add nothing to a release.
+	Where []Condition `toml:"where,omitempty" json:"where,omitempty"`
+	// Person names the column that identifies a person. A task file gives it as privacy.person.
+	Person string `toml:"-" json:"-"`
 }
 
 // Width returns the number of features in a record, which are a model's inputs.

@@ -30,6 +30,9 @@ const (
 	maxFileSize = 160 << 20
 )
 
+// LogLink is the Link of a Poisson regression.
+const LogLink = "log"
+
 // ErrUndescribed is the error for a file of bare weights, such as PyTorch writes.
 // Only its task can say what they mean.
 var ErrUndescribed = errors.New("the file holds weights with no description of their columns and layers, so it needs its task")
@@ -55,8 +58,15 @@ type Result struct {
 	Statistics *Statistics `json:"statistics,omitempty"`
 	Holdout    *Metrics    `json:"holdout,omitempty"`
 	// Tables are what the task's further analyses have found.
-	Tables  []Table   `json:"tables,omitempty"`
-	Weights []float32 `json:"-"`
+	Tables []Table `json:"tables,omitempty"`
+	// Regression and Survival are nil if the task has no such analysis, or its releases were lost.
+	Regression *Regression `json:"regression,omitempty"`
+	Survival   *Survival   `json:"survival,omitempty"`
+	// Link is [LogLink] if the network gives the logarithm of its prediction.
+	Link string `json:"link,omitempty"`
+	// Cautions are whole sentences that a reader must see before any figure.
+	Cautions []string  `json:"cautions,omitempty"`
+	Weights  []float32 `json:"-"`
 }
 
 // Origin is the task that a result came from.
@@ -72,6 +82,10 @@ type Origin struct {
 	Assumption string `json:"epsilon_assumption,omitempty"`
 	// FrozenSHA256 identifies the parameters that were not trained, and are not in the file.
 	FrozenSHA256 string `json:"frozen_sha256,omitempty"`
+	// Person, if set, is the column whose values ε is for: all of a person's rows at one
+	// client. Each row then weighs 1 / max(PersonRows, that person's rows).
+	Person     string `json:"person,omitempty"`
+	PersonRows int    `json:"person_rows,omitempty"`
 	// Simulated is set for a run in the clear, which gives no privacy.
 	Simulated bool `json:"simulated,omitempty"`
 }

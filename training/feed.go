@@ -10,7 +10,6 @@ import (
 	"math"
 
 	"github.com/coinfold/coinfold/analysis"
-	"github.com/coinfold/coinfold/internal/analysis/scores"
 	"github.com/coinfold/coinfold/internal/inputs"
 	"github.com/coinfold/coinfold/internal/protocol/round"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
@@ -38,22 +37,27 @@ func (r *records) Digests(ctx context.Context) ([][sha256.Size]byte, error) {
 	return digests, err
 }
 
-// Feed runs the model in the two stages that have one, and otherwise shows the analysis each row.
+// Feed gives gradients in training. Any other analysis is shown each row, or the model's outputs for it.
 func (r *records) Feed(ctx context.Context, job *round.Job, d update.Draw, total *update.Total) error {
 	p, stage := r.plan, job.Attempt.Stage
 	if err := checkLength("the public state", len(job.Model), workings{p}.ModelSize(stage)); err != nil {
 		return err
 	}
-	switch p.places.Kind(stage) {
-	case step.Training:
+	if stage == p.places[step.Training] {
 		return r.feeder.gradients(ctx, p.view(job.Model, p.core.Stages[stage].NormAt(job.Release())), d, total)
-	case step.Evaluation:
-		return r.feeder.scores(ctx, p.view(job.Model, 0), d, total)
 	}
-	owner := p.owners[stage]
-	return r.source.(*tableSource).rows(ctx, d, total, func(record analysis.Record, out analysis.Sink) {
-		p.analyses[owner.analysis].Vector(analysis.Release{Stage: owner.stage, Number: job.Release()}, job.Model, record, out)
-	})
+	owner, model := p.owners[stage], job.Model[:p.modelPart(stage)]
+	vector := func(record analysis.Record, out analysis.Sink) {
+		p.analyses[owner.analysis].Vector(analysis.Release{Stage: owner.stage, Number: job.Release()}, job.Model[len(model):], record, out)
+	}
+	if len(model) == 0 {
+		return r.source.(*tableSource).rows(ctx, d, total, vector)
+	}
+	v := p.view(model, 0)
+	if v.score = vector; p.data.Time != "" {
+		return r.source.(*tableSource).rows(ctx, d, total, v.withTime(p.data))
+	}
+	return r.feeder.scores(ctx, v, d, total)
 }
 
 // Alter turns a round's sum into dp-brem's upload, and applies sample-and-scale's repair.
@@ -82,12 +86,14 @@ type view struct {
 	scaling *inputs.Scaling
 	outputs int
 	clip    float64
-	scores  *scores.Layout
+	// score takes a record whose inputs are the model's outputs, or the number that it predicts.
+	score   func(analysis.Record, analysis.Sink)
+	numeric bool
 }
 
 func (d *design) view(public []byte, clip float64) view {
 	broadcast := wire.DecodeFloats(public)
-	return view{broadcast[:d.parameters()], d.declared.With(broadcast[d.scalingOffset():]), d.network.Outputs(), clip, d.scores}
+	return view{broadcast[:d.parameters()], d.declared.With(broadcast[d.scalingOffset():]), d.network.Outputs(), clip, nil, len(d.data.Classes) == 0}
 }
 
 // feeder is a client's records, whoever holds them.
@@ -116,11 +122,13 @@ func (v view) weigh(gradient []float32, label float32) {
 // binner returns a function that counts a record's score in the part. Outputs of
 // the wrong length are not counted, which the total then refuses.
 func (v view) binner(part *update.Part) func(outputs []float32, label float32, counts bool) {
-	target := wire.EncodeFloats((&inputs.Scaling{Target: v.scaling.Target}).Append(nil))
 	return func(outputs []float32, label float32, counts bool) {
 		if len(outputs) == v.outputs {
 			part.Add(func(out *update.Sink) {
-				v.scores.Vector(analysis.Release{}, target, analysis.Record{Inputs: outputs, Label: label}, out)
+				if v.numeric {
+					outputs = []float32{float32(v.scaling.Value(outputs[0]))}
+				}
+				v.score(analysis.Record{Inputs: outputs, Label: label}, out)
 			}, counts)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/coinfold/coinfold/internal/task"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/privacy"
+	"github.com/coinfold/coinfold/study"
 )
 
 // largestBatch bounds the time of a round. Past it, sampling costs little accuracy.
@@ -44,6 +45,23 @@ type Recipe struct {
 	Trust          Trust
 	// Backend is, if empty, the cheapest one that hides the noise from every party.
 	Backend string
+
+	// Analysis is [Predict], [Describe], [Regress], [Survival] or [Validate]. Empty is Predict
+	// with one release for each step, which leaves out the means and the recalibration.
+	Analysis string
+	// By, Family, References and Horizon are as in [Analysis]. An empty Family follows from
+	// the label, and a Horizon of 0 is the top of the time's range.
+	By         string
+	Family     study.Family
+	References []Reference
+	Horizon    float64
+	// Rows, if Data names a Person, has each client's most rows. PersonRows is as in [Privacy].
+	Rows       []int
+	PersonRows int
+	// Model is the contents of the model file to validate, and ModelPath its path from
+	// the task file. Data must declare the model's columns and label.
+	Model     []byte
+	ModelPath string
 }
 
 // Task returns a calibrated task that waits for all its clients. The parties have

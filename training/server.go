@@ -131,11 +131,12 @@ func (p *Plan) cohortRecords(cohort []int) (records int64, err error) {
 
 // public returns what clients compute on in a stage.
 func (s *Server) public(stage int) []byte {
-	if stage == s.plan.places[step.Evaluation] { // which scores training's model
-		return wire.EncodeFloats(s.BroadcastFor(step.Evaluation))
-	}
 	owner := s.plan.owners[stage].analysis
-	return s.plan.analyses[owner].Public(s.states[owner])
+	public := s.plan.analyses[owner].Public(s.states[owner])
+	if s.plan.modelPart(stage) > 0 {
+		return slices.Concat(wire.EncodeFloats(s.BroadcastFor(step.Evaluation)), public)
+	}
+	return public
 }
 
 // Broadcast is [Server.BroadcastFor] a round of training.

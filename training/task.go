@@ -5,6 +5,7 @@ import (
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/mpc"
 	"github.com/coinfold/coinfold/noise"
+	"github.com/coinfold/coinfold/study"
 )
 
 // Version is the task file format that this version reads and writes.
@@ -114,6 +115,8 @@ type Statistics struct {
 	NoiseMultiplier float64 `toml:"noise_multiplier,omitempty"`
 	// Bins is the number of equal bins over a number's range; 0 means 32.
 	Bins int `toml:"bins,omitempty"`
+	// Means spends part of the share on a further release, of each number's mean and deviation.
+	Means bool `toml:"means,omitempty" comment:"A further release gives each number's mean and deviation."`
 }
 
 // Holdout is the evaluation step, after training: one noisy histogram of the model's
@@ -125,6 +128,8 @@ type Holdout struct {
 	NoiseMultiplier float64 `toml:"noise_multiplier,omitempty"`
 	// Bins is the number of bins of a score, which is even; 0 means 32.
 	Bins int `toml:"bins,omitempty"`
+	// Means spends part of the budget on a further release, of the means that bins would blur.
+	Means bool `toml:"means,omitempty" comment:"A further release gives the means that bins would blur."`
 }
 
 // Analysis is a further analysis of the task's records. Package analysis says how
@@ -136,7 +141,37 @@ type Analysis struct {
 	// Share is as for [Statistics].
 	Share           float64 `toml:"share,omitempty"`
 	NoiseMultiplier float64 `toml:"noise_multiplier,omitempty"`
+
+	// By is the category whose groups describe and survival compare.
+	By string `toml:"by,omitempty"`
+	// Family is that of regress: logistic, linear or poisson.
+	Family study.Family `toml:"family,omitempty"`
+	// References give, for regress and survival, the value that a category's others are
+	// compared with. That is otherwise its first.
+	References []Reference `toml:"references,omitempty"`
+	// Horizon is the time at which survival ends all follow-up.
+	Horizon float64 `toml:"horizon,omitempty"`
+	// Bins is as for [Statistics].
+	Bins int `toml:"bins,omitempty"`
 }
+
+// Reference is the value of a category that its others are compared with.
+type Reference struct {
+	Column string `toml:"column"`
+	Value  string `toml:"value"`
+}
+
+// The kinds of [Analysis] that every program has, and the studies that a [Recipe] drafts.
+const (
+	Describe = "describe"
+	Regress  = "regress"
+	Survival = "survival"
+	// Recalibrate is only a kind. It follows training, and corrects a regression's level and slope.
+	Recalibrate = "recalibrate"
+	// Predict and Validate are only studies.
+	Predict  = "predict"
+	Validate = "validate"
+)
 
 // Privacy is the budget and the noise that must fit it.
 type Privacy struct {
@@ -144,6 +179,10 @@ type Privacy struct {
 	Delta   float64 `toml:"delta"`
 	// NoiseMultiplier is the noise's scale over the sensitivity of a round.
 	NoiseMultiplier float64 `toml:"noise_multiplier" comment:"Each party checks this against the budget. If it does not fit, the error gives one that does."`
+	// Person, if set, is the column that identifies a person. ε is then for all of a person's rows at one client.
+	Person string `toml:"person,omitempty" comment:"The budget is for all rows that share this column's value."`
+	// PersonRows is M: a row weighs 1 / max(M, its person's rows). 0 means 1, which describes the average person.
+	PersonRows int `toml:"person_rows,omitempty"`
 }
 
 // Noise says how the aggregators draw the noise.
@@ -206,6 +245,8 @@ type Model struct {
 	// that all classes weigh the same.
 	ClassWeights   []float64 `toml:"class_weights,omitempty"`
 	BalanceClasses bool      `toml:"balance_classes,omitempty"`
+	// Link is "log" for a Poisson model, whose network gives the logarithm of its prediction.
+	Link string `toml:"link,omitempty"`
 }
 
 // Aggregator is one server.
@@ -221,5 +262,7 @@ type Client struct {
 	Name string    `toml:"name"`
 	Key  PublicKey `toml:"key"`
 	// Records is a public weight: roughly how many records the client holds.
+	// With [Privacy.Person] it is the most persons that it may hold, and Rows the most rows.
 	Records int `toml:"records"`
+	Rows    int `toml:"rows,omitempty"`
 }

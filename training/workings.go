@@ -24,10 +24,11 @@ func (w workings) Spent(counts wire.Counts) Spent { return w.plan.spent(counts) 
 // ModelSize is the length of Model.
 func (w workings) ModelSize(stage int) int {
 	p := w.plan
-	if stage == p.places[step.Training] || stage == p.places[step.Evaluation] {
+	if stage == p.places[step.Training] {
 		return floatSize(p.BroadcastLength())
 	}
-	return len((&Server{p, p.starts}).public(stage))
+	owner := p.owners[stage].analysis
+	return p.modelPart(stage) + len(p.analyses[owner].Public(p.starts[owner]))
 }
 
 func (w workings) Apply(checkpoint []byte, stage, earlier int, release []int64, cohort []int) ([]byte, error) {

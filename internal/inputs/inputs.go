@@ -79,6 +79,12 @@ func (s *Scaling) Clone() *Scaling {
 // Record reads record i of the set into features, scaled, and returns its raw label.
 func (s *Scaling) Record(set *dataset.Set, i int, features []float32) (label float32) {
 	label = set.Record(i, features)
+	s.Scale(features)
+	return label
+}
+
+// Scale scales a record's raw inputs in place.
+func (s *Scaling) Scale(features []float32) {
 	for _, at := range s.numbers {
 		if features[at+1] != 0 {
 			features[at] = s.Inputs[at].Centre
@@ -87,7 +93,6 @@ func (s *Scaling) Record(set *dataset.Set, i int, features []float32) (label flo
 	for j, scale := range s.Inputs {
 		features[j] = scale.Apply(features[j])
 	}
-	return label
 }
 
 // Label returns what the model is trained to give for a raw label.

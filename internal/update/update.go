@@ -58,8 +58,15 @@ func (r Release) Sum(random *prg.Stream, side Side, feed Feed) ([]int64, error) 
 
 // Vector returns what [Part.Add] adds to a sum for one record.
 func (r Release) Vector(fill func(*Sink)) []int64 {
+	return r.Total(1, func(_ int, out *Sink) { fill(out) })
+}
+
+// Total adds up [Release.Vector] for so many records. It is for tests of analyses.
+func (r Release) Total(records int, fill func(record int, out *Sink)) []int64 {
 	p := Part{release: &r, sums: [2][]int64{1: make([]int64, r.Length)}}
-	p.Add(fill, true)
+	for record := range records {
+		p.Add(func(out *Sink) { fill(record, out) }, true)
+	}
 	return p.sums[1]
 }
 

@@ -12,7 +12,6 @@ import (
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/internal/inputs"
-	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/study"
 )
 
@@ -75,19 +74,15 @@ func (l *Layout) blocks() []int {
 	}
 }
 
-// Vector counts a record whose inputs are a model's outputs. public is the label's
-// scale, if the model has one. No output and no label is special: one that is NaN
-// or out of range counts as some other.
-func (l *Layout) Vector(_ analysis.Release, public []byte, record analysis.Record, out analysis.Sink) {
+// Vector counts a record whose inputs are a classifier's outputs, or a regression's
+// prediction. No output and no label is special: one that is NaN or out of range
+// counts as some other.
+func (l *Layout) Vector(_ analysis.Release, _ []byte, record analysis.Record, out analysis.Sink) {
 	classes := len(l.classes)
 	if classes == 0 {
-		var scaling inputs.Scaling
-		if s := wire.DecodeFloats(public); len(s) > 0 {
-			scaling.Target = &inputs.Scale{Low: s[0], High: s[1], Centre: s[2], Spread: s[3]}
-		}
 		held := func(value float64) float64 { return min(max(value, l.labels[0]), l.labels[l.bins]) }
 		truth := held(float64(record.Label))
-		out.Count(0, bin(l.edges, math.Abs(held(scaling.Value(record.Inputs[0]))-truth)))
+		out.Count(0, bin(l.edges, math.Abs(held(float64(record.Inputs[0]))-truth)))
 		out.Count(1, bin(l.labels, truth))
 		return
 	}

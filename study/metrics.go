@@ -1,39 +1,5 @@
 package study
 
-// Statistics describes the records that were not held out. Every figure comes
-// from noisy histograms, so a mean or a median is no finer than their bins.
-type Statistics struct {
-	Records float64 `json:"records"`
-	// Noise is the deviation of the noise in each count.
-	Noise   float64   `json:"noise"`
-	Columns []Summary `json:"columns"`
-	Label   Summary   `json:"label"`
-}
-
-// Summary describes one column.
-type Summary struct {
-	Name string `json:"name"`
-	Bins []Bin  `json:"bins"`
-	// Missing is the share of the records that have a gap.
-	Missing float64 `json:"missing"`
-	// Mean, Deviation and Median are nil for a category, and for a number of
-	// which no count stands out from the noise.
-	Mean      *float64 `json:"mean,omitempty"`
-	Deviation *float64 `json:"deviation,omitempty"`
-	Median    *float64 `json:"median,omitempty"`
-}
-
-// Bin is one bar of a histogram: a Name, or the values from Low up to High. The
-// bins of one number may differ in width.
-type Bin struct {
-	Name string  `json:"name,omitempty"`
-	Low  float64 `json:"low"`
-	High float64 `json:"high"`
-	// Count is the estimate, which is never negative, and Noisy what was released.
-	Count float64 `json:"count"`
-	Noisy float64 `json:"noisy"`
-}
-
 // Metrics is a model's quality on some records. A figure that does not apply to
 // the model, or that the records cannot give, is nil.
 type Metrics struct {
@@ -52,6 +18,18 @@ type Metrics struct {
 	// ObservedRate the share of records in it.
 	MeanRisk     *float64 `json:"mean_risk,omitempty"`
 	ObservedRate *float64 `json:"observed_rate,omitempty"`
+	// Brier is the mean squared difference between that probability and the outcome.
+	Brier *float64 `json:"brier,omitempty"`
+	// CalibrationSlope is that of a logistic regression of the outcome on the predicted
+	// log-odds. Under 1, the risks are too extreme.
+	CalibrationSlope *float64 `json:"calibration_slope,omitempty"`
+	// Thresholds says what follows from acting on each of some risks.
+	Thresholds []Threshold `json:"thresholds,omitempty"`
+	// Concordance is Harrell's C, for a model of survival.
+	Concordance *float64 `json:"concordance,omitempty"`
+	// MeanPrediction is a regression's mean prediction, and ObservedMean the label's mean.
+	MeanPrediction *float64 `json:"mean_prediction,omitempty"`
+	ObservedMean   *float64 `json:"observed_mean,omitempty"`
 	// Loss is the mean cross-entropy or squared error. Private metrics have none.
 	Loss *float64 `json:"loss,omitempty"`
 
@@ -74,6 +52,16 @@ type Metrics struct {
 	Errors []Bin `json:"errors,omitempty"`
 }
 
+// Threshold is a model's quality if records with a risk above Risk are called cases.
+// A figure that the records cannot give is nil.
+type Threshold struct {
+	Risk               float64   `json:"risk"`
+	Sensitivity        *Estimate `json:"sensitivity,omitempty"`
+	Specificity        *Estimate `json:"specificity,omitempty"`
+	PositivePredictive *Estimate `json:"positive_predictive_value,omitempty"`
+	NegativePredictive *Estimate `json:"negative_predictive_value,omitempty"`
+}
+
 // Curve shows how well a model tells one class from the rest.
 type Curve struct {
 	Class string  `json:"class"`
@@ -91,26 +79,4 @@ type Point struct {
 	Y float64 `json:"y"`
 	// Records is the size of a calibration group.
 	Records float64 `json:"records,omitempty"`
-}
-
-// Table is an analysis's section of the report.
-type Table struct {
-	Title string `json:"title"`
-	// Note says how to read it.
-	Note    string   `json:"note,omitempty"`
-	Columns []string `json:"columns"`
-	Rows    []Row    `json:"rows"`
-}
-
-// Row has one estimate for each of its table's columns.
-type Row struct {
-	Name      string     `json:"name"`
-	Estimates []Estimate `json:"estimates"`
-}
-
-// Estimate is a figure and its 95% interval.
-type Estimate struct {
-	Value float64 `json:"value"`
-	Low   float64 `json:"low"`
-	High  float64 `json:"high"`
 }
