@@ -35,6 +35,10 @@ type Settings struct {
 	Records        []int
 	Holdout        float64
 	Epsilon, Delta float64
+	// Rows is nil unless the unit is a person, whom Records then counts. It bounds each
+	// client's rows. A row has the weight 1/max(PersonRows, its person's rows).
+	Rows       []int
+	PersonRows int
 	// Bounded is set when uploads are projected onto a ball and prove it.
 	Bounded bool
 	Backend string
