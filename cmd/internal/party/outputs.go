@@ -14,19 +14,34 @@ import (
 
 // Outputs is what every party ends with. Embed it in a command's result.
 type Outputs struct {
-	Statistics  *study.Statistics `json:"statistics,omitempty"`
-	Holdout     *study.Metrics    `json:"holdout,omitempty"`
-	Tables      []study.Table     `json:"tables,omitempty"`
-	Lost        []string          `json:"lost,omitempty"`
-	Skipped     []string          `json:"skipped,omitempty"`
-	Report      string            `json:"report,omitempty"`
-	Model       string            `json:"model"`
-	ModelSHA256 string            `json:"model_sha256"`
+	Cautions   []string          `json:"cautions,omitempty"`
+	Statistics *study.Statistics `json:"statistics,omitempty"`
+	// Family, Intercept and Coefficients are a regression's, which Fitted counts the records of.
+	Family       study.Family          `json:"family,omitempty"`
+	Fitted       *study.Estimate       `json:"records_fitted,omitempty"`
+	Intercept    *study.Effect         `json:"intercept,omitempty"`
+	Coefficients []study.Effect        `json:"coefficients,omitempty"`
+	Curves       []study.SurvivalCurve `json:"curves,omitempty"`
+	LogRankP     *float64              `json:"log_rank_p,omitempty"`
+	Holdout      *study.Metrics        `json:"holdout,omitempty"`
+	Tables       []study.Table         `json:"tables,omitempty"`
+	Lost         []string              `json:"lost,omitempty"`
+	Skipped      []string              `json:"skipped,omitempty"`
+	Report       string                `json:"report,omitempty"`
+	Model        string                `json:"model"`
+	ModelSHA256  string                `json:"model_sha256"`
 }
 
 // NewOutputs describes the model file at path.
 func NewOutputs(result *study.Result, path, hash string) Outputs {
-	return Outputs{Statistics: result.Statistics, Holdout: result.Holdout, Tables: result.Tables, Model: path, ModelSHA256: hash}
+	o := Outputs{Cautions: result.Cautions, Statistics: result.Statistics, Holdout: result.Holdout, Tables: result.Tables, Model: path, ModelSHA256: hash}
+	if fit := result.Regression; fit != nil {
+		o.Family, o.Fitted, o.Intercept, o.Coefficients = fit.Family, &fit.Records, fit.Intercept, fit.Effects
+	}
+	if survival := result.Survival; survival != nil {
+		o.Curves, o.LogRankP = survival.Curves, survival.LogRankP
+	}
+	return o
 }
 
 // WriteReport only warns if it fails, since the model file holds all that the report shows.
