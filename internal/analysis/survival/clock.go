@@ -17,7 +17,7 @@ type clock struct {
 // clock reports false if too few records survive the first interval.
 func (t lifeTable) clock() (c clock, ok bool) {
 	intervals := t.followed(2)
-	if intervals == 0 {
+	if t.edges[intervals] <= 0 {
 		return c, false
 	}
 	events, steps := t.steadyEvents(intervals), make([]float64, intervals)
@@ -41,8 +41,11 @@ func (c clock) baseline(readings, levels []float64, horizon float64) (points []s
 		times = append(times, interpolate(c.hazards, c.times, reading))
 	}
 	slices.Sort(times)
+	points = []study.Point{{}}
 	for _, time := range slices.Compact(times) {
-		points = append(points, study.Point{X: time, Y: at(time)})
+		if time > 0 {
+			points = append(points, study.Point{X: time, Y: at(time)})
+		}
 	}
 	if half := float64(end / 2); end < horizon {
 		points = append(points, study.Point{X: horizon, Y: between(at(half), at(end), (horizon-half)/half)})

@@ -64,7 +64,7 @@ func (c *concordance) layout(state []byte) (edges, tops []float64, tick float64)
 		root := math.Sqrt(rank / ranks) // the power 3/4 gives more ranks to high scores, which have the events
 		tops = append(tops, interpolate(below, scoreEdges[:], root*math.Sqrt(root)*below[len(counts)]))
 	}
-	return seen.cut(int(portable.Within(1.25*fineness, 4, mostRankIntervals))), append(tops, math.Inf(1)), seen.tick
+	return seen.cut(1.25*fineness, mostRankIntervals), append(tops, math.Inf(1)), seen.tick
 }
 
 func (c *concordance) Public(state []byte) []byte {
@@ -118,7 +118,8 @@ func harrell(ranks []lifeTable, tick float64) (c study.Estimate, ok bool) {
 	first := make([]float64, all.intervals())
 	var ownPairs float64 // that the noise in each event's cell makes with itself
 	for k := range first {
-		first[k] = float64((1 - tick/max(all.edges[k+1]-all.edges[k], 1)) / 2)
+		tied := max(tick/max(all.edges[k+1]-all.edges[k], 1), indicator(all.edges[k+1] == 0))
+		first[k] = float64((1 - tied) / 2)
 		ownPairs += float64(first[k] * portable.Square(all.noise))
 	}
 	// partners counts, for a record in each cell, those of a table that it precedes and follows.

@@ -100,6 +100,9 @@ func (t lifeTable) curve(group string) study.SurvivalCurve {
 	points, path := t.points()
 	reach := bandReach(path)
 	for k, hazard := range rising(points) {
+		if t.edges[k+1] == 0 {
+			continue // events at the time 0 show at the next point
+		}
 		shown := portable.Exp(-hazard)
 		c.Times, c.Survival = append(c.Times, t.edges[k+1]), append(c.Survival, shown)
 		low, high := points[k].limits(portable.Z)

@@ -10,7 +10,7 @@ import (
 // Forecast says about how wide the intervals will be, from the declared records and each stage's noise.
 func (a *Analysis) Forecast(records float64, noise []float64) (lines, warnings []string) {
 	each := max(records/float64(len(a.groups)), 1)
-	cells := float64(cellsFor(a.intervals(records, noise[curvesStage])))
+	cells := float64(cellsFor(int(a.intervals(records, noise[curvesStage]))))
 	blur := float64(noise[curvesStage] * math.Sqrt(cells))
 	// Where half are left, a curve has a quarter of the variance of a count, from either source.
 	reach := portable.Z * math.Sqrt(each+portable.Square(blur)) / (2 * each)

@@ -81,23 +81,27 @@ func (f followUp) reached() int {
 	return f.intervals()
 }
 
-// cut returns the edges of at most that many intervals up to the horizon. They step evenly
-// through a blend of the events and of time, as far as follow-up reaches. Each is a round
+// cut returns the edges of about as many intervals as are wanted, up to the horizon. They step
+// evenly through a blend of the events and of time, as far as follow-up reaches. Each is a round
 // number, which reads well, and keeps tied times at the end of an interval.
-func (f followUp) cut(intervals int) []float64 {
-	const byEvents = 0.6
+func (f followUp) cut(wanted float64, room int) []float64 {
+	const fewest, byEvents = 4, 0.6
+	intervals := int(portable.Within(wanted, fewest, float64(room)))
 	reached, horizon := f.reached(), f.edges[f.intervals()]
 	times, events := f.edges[:reached+1], running(f.steadyEvents(reached))
 	blend := make([]float64, len(times))
 	for k, time := range times {
 		blend[k] = between(time/times[reached], events[k]/max(events[reached], 1), byEvents)
 	}
+	edges := []float64{0}
+	if (tally{f.events(0), f.noise}).exceeds(3) { // events at the time 0 may be many, and get an interval of their own
+		edges, intervals = []float64{-1, 0}, min(intervals, room-1)
+	}
 	steps := float64(intervals) - indicator(reached < f.intervals())
 	at := func(step float64) float64 { return interpolate(blend, times, step/steps*blend[reached]) }
-	edges := []float64{0}
 	for step := 1.0; step < float64(intervals); step++ {
 		edge := roundest(at(step-0.5), at(step), at(step+0.5))
-		rises := float32(edge) > float32(edges[len(edges)-1]) && float32(edge) < float32(horizon)
+		rises := float32(edge) > float32(last(edges)) && float32(edge) < float32(horizon)
 		if rises && (f.tick == 0 || edge == math.Floor(edge)) {
 			edges = append(edges, edge)
 		}

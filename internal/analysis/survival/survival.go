@@ -34,7 +34,7 @@ const (
 )
 
 const (
-	fewestIntervals, mostIntervals = 4, 48
+	mostIntervals = 48
 	// A group is shown if its records are this many deviations of their noise, which an empty one is once in 4,000 times.
 	groupStandsOut = 3.5
 )
@@ -134,14 +134,14 @@ func (a *Analysis) followUp(state []byte) followUp {
 }
 
 // intervals is how many the curves have. More follow a curve more closely, and add more noise.
-func (a *Analysis) intervals(records, noise float64) int {
-	return int(portable.Within(math.Sqrt(records/max(noise, 1e-9)/float64(len(a.groups))), fewestIntervals, mostIntervals))
+func (a *Analysis) intervals(records, noise float64) float64 {
+	return portable.Within(math.Sqrt(records/max(noise, 1e-9)/float64(len(a.groups))), 0, mostIntervals)
 }
 
 func (a *Analysis) edges(state []byte) []float64 {
 	seen := a.followUp(state)
 	noise := seen.noise * tableWeight * a.stages[curvesStage].Multiplier / a.stages[timesStage].Multiplier
-	return seen.cut(a.intervals(seen.records().count, noise))
+	return seen.cut(a.intervals(seen.records().count, noise), mostIntervals)
 }
 
 // tables returns the life tables of the groups that stand out from the noise, and their names.

@@ -26,7 +26,7 @@ func indicator(holds bool) float64 {
 }
 
 // locate returns the interval that a time is in, and the share of it that lies before
-// that time. An interval includes its end, and the first also 0. A time past the last
+// that time. An interval includes its end, and the first also its start. A time past the last
 // edge is beyond, and at the end of the last interval. The last edge may be repeated.
 func locate(edges floats, time float64) (interval int, share float64, beyond bool) {
 	edge := func(i int) float64 { return float64(float32(edges.at(i))) } // as times are rounded
