@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sort"
 
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/curve"
+	"github.com/coinfold/coinfold/internal/portable"
 )
 
 const (
@@ -22,28 +24,37 @@ const (
 
 // Evaluate measures the model on a set that was read with the result's Data.
 // The figures are exact, and so not private: use a public set, or keep them to
-// the set's owner.
+// the set's owner. Records outside the schema's cohort do not count.
 func (r *Result) Evaluate(ctx context.Context, set *dataset.Set) (*Metrics, error) {
 	p, err := r.Predict(ctx, set)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
+	}
+	var cohort []int
+	for i := range set.Len() {
+		if i >= 0 {
+			cohort = append(cohort, i)
+		}
+	}
+	switch {
 	case set.Len() == 0:
 		return nil, errors.New("the data holds no records to evaluate on")
+	case len(cohort) == 0:
+		return nil, errors.New("no record of the data meets the conditions in the model's data.where; evaluate on records of that cohort")
 	case len(r.Data.Classes) == 0:
-		return measureErrors(p, set), nil
+		return measureErrors(p, set, cohort), nil
 	}
-	return measureClasses(p, set, r.Data.Classes)
+	return measureClasses(p, set, cohort, r.Data.Classes)
 }
 
-func measureClasses(p *Predictions, set *dataset.Set, classes []string) (*Metrics, error) {
-	m := &Metrics{Records: float64(set.Len())}
+func measureClasses(p *Predictions, set *dataset.Set, cohort []int, classes []string) (*Metrics, error) {
+	m := &Metrics{Records: float64(len(cohort))}
 	for i := 0; i < len(classes) && len(classes) <= maxConfusion; i++ {
 		m.Confusion = append(m.Confusion, make([]float64, len(classes)))
 	}
 	sizes := make([]float64, len(classes))
-	var right, loss, risk float64
-	for i := range set.Len() {
+	var right, loss, risk, brier float64
+	for _, i := range cohort {
 		label, predicted := int(set.Label(i)), p.Class(i)
 		if label < 0 || label >= len(classes) || float32(label) != set.Label(i) {
 			return nil, fmt.Errorf("record %d has label %v, and the model's classes are 0 to %d", i, set.Label(i), len(classes)-1)
@@ -57,19 +68,23 @@ func measureClasses(p *Predictions, set *dataset.Set, classes []string) (*Metric
 		sizes[label]++
 		loss -= math.Log(max(p.Probabilities(i)[label], math.SmallestNonzeroFloat64))
 		risk += p.Probabilities(i)[1]
+		brier += portable.Square(p.Probabilities(i)[1] - float64(label))
 	}
 	m.Accuracy, m.MajorityAccuracy, m.Loss = new(right/m.Records), new(slices.Max(sizes)/m.Records), new(loss/m.Records)
 	if len(classes) == 2 {
-		m.MeanRisk, m.ObservedRate = new(risk/m.Records), new(sizes[1]/m.Records)
+		m.MeanRisk, m.ObservedRate, m.Brier = new(risk/m.Records), new(sizes[1]/m.Records), new(brier/m.Records)
 	}
 	var areas []float64
 	for class, size := range sizes {
 		if size == 0 || size == m.Records || len(classes) == 2 && class == 0 {
 			continue
 		}
-		groups := groupByScore(p, set, class)
+		groups := groupByScore(p, set, cohort, class)
+		if len(classes) == 2 {
+			m.CalibrationSlope, m.Thresholds = calibrationSlope(groups), thresholds(groups, *m.ObservedRate)
+		}
 		areas = append(areas, curve.Ordered(groups, 0.5)/size/(m.Records-size))
-		m.Curves = append(m.Curves, Curve{classes[class], areas[len(areas)-1], curve.ROC[Point](groups), curve.Calibration[Point](groups, 1)})
+		m.Curves = append(m.Curves, Curve{classes[class], areas[len(areas)-1], curve.ROC[Point](groups), curve.Calibration[Point](groups, 1, nil)})
 	}
 	if len(areas) > 0 {
 		m.AUC = new(stat.Mean(areas, nil))
@@ -77,11 +92,43 @@ func measureClasses(p *Predictions, set *dataset.Set, classes []string) (*Metric
 	return m, nil
 }
 
-func groupByScore(p *Predictions, set *dataset.Set, class int) []curve.Group {
-	records := make([]curve.Group, set.Len())
-	for i := range records {
-		records[i] = curve.Group{Score: p.Probabilities(i)[class], Negatives: 1}
-		if int(set.Label(i)) == class {
+func calibrationSlope(groups []curve.Group) *float64 {
+	levels := make([]curve.Level, len(groups))
+	for i, g := range groups {
+		levels[i] = curve.Level{LogOdds: curve.LogOdds(g.Score), Negatives: g.Negatives, Positives: g.Positives}
+	}
+	if slope, _, ok := curve.Slope(levels, 0); ok {
+		return &slope
+	}
+	return nil
+}
+
+func thresholds(groups []curve.Group, rate float64) (table []Threshold) {
+	for _, risk := range curve.Risks(rate) {
+		cut := sort.Search(len(groups), func(i int) bool { return groups[i].Score > risk })
+		cleared, missed := curve.Totals(groups[:cut])
+		alarms, found := curve.Totals(groups[cut:])
+		table = append(table, Threshold{risk, wilson(found, missed), wilson(cleared, alarms), wilson(found, alarms), wilson(cleared, missed)})
+	}
+	return table
+}
+
+// wilson is the share of in among both counts, with Wilson's interval.
+func wilson(in, out float64) *Estimate {
+	const z = portable.Z
+	total := in + out
+	if total == 0 {
+		return nil
+	}
+	centre, reach := (in+z*z/2)/(total+z*z), z*math.Sqrt(in*out/total+z*z/4)/(total+z*z)
+	return &Estimate{in / total, portable.Within(centre-reach, 0, in/total), portable.Within(centre+reach, in/total, 1)}
+}
+
+func groupByScore(p *Predictions, set *dataset.Set, cohort []int, class int) []curve.Group {
+	records := make([]curve.Group, len(cohort))
+	for i, row := range cohort {
+		records[i] = curve.Group{Score: p.Probabilities(row)[class], Negatives: 1}
+		if int(set.Label(row)) == class {
 			records[i].Negatives, records[i].Positives = 0, 1
 		}
 	}
@@ -97,16 +144,18 @@ func groupByScore(p *Predictions, set *dataset.Set, class int) []curve.Group {
 	return groups
 }
 
-func measureErrors(p *Predictions, set *dataset.Set) *Metrics {
-	m := &Metrics{Records: float64(set.Len())}
-	labels, misses := make([]float64, set.Len()), make([]float64, set.Len())
-	var squares float64
-	for i := range labels {
-		labels[i] = float64(set.Label(i))
-		misses[i] = math.Abs(p.Value(i) - labels[i])
+func measureErrors(p *Predictions, set *dataset.Set, cohort []int) *Metrics {
+	m := &Metrics{Records: float64(len(cohort))}
+	labels, misses := make([]float64, len(cohort)), make([]float64, len(cohort))
+	var squares, predicted float64
+	for i, row := range cohort {
+		labels[i] = float64(set.Label(row))
+		misses[i] = math.Abs(p.Value(row) - labels[i])
+		predicted += p.Value(row)
 		squares += misses[i] * misses[i]
 	}
 	m.Loss, m.RMSE, m.MAE = new(squares/m.Records), new(math.Sqrt(squares/m.Records)), new(stat.Mean(misses, nil))
+	m.MeanPrediction, m.ObservedMean = new(predicted/m.Records), new(stat.Mean(labels, nil))
 	variance := max(stat.PopVariance(labels, nil), 0)
 	if m.BaselineRMSE = new(0.0); variance > 0 {
 		m.BaselineRMSE, m.R2 = new(math.Sqrt(variance)), new(1-*m.Loss/variance)

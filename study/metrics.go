@@ -4,7 +4,7 @@ package study
 // the model, or that the records cannot give, is nil.
 type Metrics struct {
 	Records float64 `json:"records"`
-	// Private is set for figures that come from a noisy histogram.
+	// Private is set for figures that come from noisy releases.
 	Private bool `json:"private"`
 
 	// Accuracy is the share of records whose likeliest class is the true one, and
@@ -40,11 +40,12 @@ type Metrics struct {
 	BaselineRMSE *float64 `json:"baseline_rmse,omitempty"`
 	R2           *float64 `json:"r2,omitempty"`
 
-	// Intervals holds a 95% interval for some private figures, by their JSON
-	// keys. It allows for the noise and the bins, and is for the figure on these
-	// very records: other records would give another.
+	// Intervals holds a 95% interval for each private figure, by its JSON key. It
+	// is for the population that the records come from, and allows for their
+	// sampling, the noise and the bins.
 	Intervals map[string][2]float64 `json:"intervals,omitempty"`
-	// Confusion counts the records by true class, and then by predicted class.
+	// Confusion counts the records by true class, and then by predicted class. A private
+	// count is 0 where it cannot be told from noise.
 	Confusion [][]float64 `json:"confusion,omitempty"`
 	// Curves has one curve for the second of two classes, or one for each of more.
 	Curves []Curve `json:"curves,omitempty"`
@@ -79,4 +80,7 @@ type Point struct {
 	Y float64 `json:"y"`
 	// Records is the size of a calibration group.
 	Records float64 `json:"records,omitempty"`
+	// Low and High are the 95% interval of a private calibration group's Y. Otherwise both are 0.
+	Low  float64 `json:"low,omitempty"`
+	High float64 `json:"high,omitempty"`
 }

@@ -12,6 +12,8 @@ type point = struct {
 	X       float64 `json:"x"`
 	Y       float64 `json:"y"`
 	Records float64 `json:"records,omitempty"`
+	Low     float64 `json:"low,omitempty"`
+	High    float64 `json:"high,omitempty"`
 }
 
 // Totals adds up the groups.
@@ -51,18 +53,25 @@ func ROC[P Point](groups []Group) []P {
 }
 
 // Calibration merges neighbouring groups into at most ten, each of at least
-// least records unless there is only one.
-func Calibration[P Point](groups []Group, least float64) (points []P) {
+// least records unless there is only one. interval, unless it is nil, gives that of
+// the rate in groups[from:to].
+func Calibration[P Point](groups []Group, least float64, interval func(from, to int) [2]float64) (points []P) {
 	negatives, positives := Totals(groups)
 	left := negatives + positives
 	least = max(least, left/10)
 	var sum point
+	var from int
 	for i, g := range groups {
 		records := g.Negatives + g.Positives
-		sum = point{sum.X + float64(g.Score*records), sum.Y + g.Positives, sum.Records + records}
+		sum = point{X: sum.X + float64(g.Score*records), Y: sum.Y + g.Positives, Records: sum.Records + records}
 		left -= records
 		if sum.Records > 0 && (sum.Records >= least && left >= least/2 || i == len(groups)-1) {
-			points, sum = append(points, P{sum.X / sum.Records, sum.Y / sum.Records, sum.Records}), point{}
+			sum.X, sum.Y = sum.X/sum.Records, sum.Y/sum.Records
+			if interval != nil {
+				ends := interval(from, i+1)
+				sum.Low, sum.High = min(ends[0], sum.Y), max(ends[1], sum.Y)
+			}
+			points, sum, from = append(points, P(sum)), point{}, i+1
 		}
 	}
 	return points

@@ -4,29 +4,36 @@ import (
 	"math"
 
 	"github.com/coinfold/coinfold/internal/analysis/denoise"
-	"github.com/coinfold/coinfold/internal/curve"
+	"github.com/coinfold/coinfold/internal/portable"
 )
 
 // Every figure is a ratio of noisy sums, whose denominator may be little more
 // than its noise. So intervals are Fieller's: a value is in if numerator minus
-// value times denominator, which has mean zero at the true value, is within z
-// deviations of zero. The lower end puts each record at the worst place in its
-// bin, and the upper end at the best.
-const z = 1.96
+// value times denominator, which has mean zero at the population's value, is
+// within z deviations of zero. The deviation has three parts: the noise, the
+// sampling of the records, and where in its bin a bin's records lie.
+const z = portable.Z
 
-// excess returns numerator − value·denominator, and the variance of that under
-// noise of variance 1. end is 0 for the worst places in the bins and 1 for the best.
-type excess func(value float64, end int) (difference, variance float64)
+// excess returns the 95% interval of numerator − value·denominator.
+type excess func(value float64) [2]float64
 
-// invert returns the least and the greatest value from 0 to top that is not ruled out.
-func invert(f excess, noise, top float64) (interval [2]float64) {
-	const cells, halvings = 128, 40
+func around(centre, variance float64) [2]float64 {
+	reach := float64(z * math.Sqrt(max(variance, 0)))
+	return [2]float64{centre - reach, centre + reach}
+}
+
+// anywhere is the variance of a value that is equally likely to be anywhere in a span.
+func anywhere(span float64) float64 { return portable.Square(span) / 12 }
+
+// amongMany is how many times z deviations the largest of some chance errors may reach.
+func amongMany(errors int) float64 { return math.Sqrt(1 + 2*portable.Log(float64(errors))/(z*z)) }
+
+// invert returns the least and the greatest value within limits that is not ruled out.
+func invert(f excess, limits [2]float64) (interval [2]float64) {
+	const cells, halvings = 32, 40
 	for end, sign := range [2]float64{1, -1} {
-		possible := func(value float64) bool {
-			difference, variance := f(value, end)
-			return float64(sign*difference) <= float64(float64(z*noise)*math.Sqrt(variance))
-		}
-		at := func(cell int) float64 { return float64(top * float64(float64(end)+float64(sign*float64(cell))/cells)) }
+		possible := func(value float64) bool { return sign*f(value)[end] <= 0 }
+		at := func(cell int) float64 { return limits[end] + float64((limits[1-end]-limits[end])*float64(cell)/cells) }
 		cell := 0
 		for cell < cells && !possible(at(cell)) {
 			cell++
@@ -53,51 +60,70 @@ type figure struct {
 func newFigure(numerator, denominator float64, interval [2]float64) figure {
 	value := float64((interval[0] + interval[1]) / 2)
 	if denominator > 0 {
-		value = min(max(numerator/denominator, interval[0]), interval[1])
+		value = portable.Within(numerator/denominator, interval[0], interval[1])
 	}
 	return figure{value, interval}
 }
 
-// mean estimates that of a value which, in bin i, lies from worth(i, 0) to
-// worth(i, 1). The estimate uses counts, and the interval the noisy ones.
-func mean(noisy, counts []float64, noise float64, worth func(bin, end int) float64) figure {
-	var top, total float64
-	for i, count := range counts {
-		top, total = max(top, worth(i, 1)), total+float64(count*(worth(i, 0)+worth(i, 1)))
+// through applies a function that never falls, or never rises.
+func (f figure) through(change func(float64) float64) figure {
+	a, b := change(f.interval[0]), change(f.interval[1])
+	return figure{change(f.value), [2]float64{min(a, b), max(a, b)}}
+}
+
+// block is a part of a histogram. Intervals come from its noisy counts, and
+// estimates from counts, which may have had noise taken out.
+type block struct {
+	noisy, counts []float64
+	noise         float64
+}
+
+// mean estimates that of worth, over a block with one or more runs of bins that have these edges.
+func (b block) mean(edges []float64, worth func(run int, at float64) float64) figure {
+	bins := len(edges) - 1
+	worths, spans, limits := make([]float64, len(b.counts)), make([]float64, bins), [2]float64{math.Inf(1), math.Inf(-1)}
+	for i, count := range b.counts {
+		run, bin := i/bins, i%bins
+		low, high := worth(run, edges[bin]), worth(run, edges[bin+1])
+		worths[i] = worth(run, float64((edges[bin]+edges[bin+1])/2))
+		spans[bin] += float64(count * (high - low))
+		limits = [2]float64{min(limits[0], low, high, worths[i]), max(limits[1], low, high, worths[i])}
 	}
-	return newFigure(total/2, denoise.Sum(counts), invert(func(value float64, end int) (difference, variance float64) {
-		for i, count := range noisy {
-			gap := worth(i, end) - value
-			difference, variance = difference+float64(gap*count), variance+float64(gap*gap)
+	binning := portable.Dot(spans, spans) / 12
+	return newFigure(portable.Dot(b.counts, worths), denoise.Sum(b.counts), invert(func(value float64) [2]float64 {
+		var difference, noise, sampling float64
+		for i, count := range b.noisy {
+			gap := worths[i] - value
+			difference += float64(gap * count)
+			noise += portable.Square(gap * b.noise)
+			sampling += float64(portable.Square(gap) * b.counts[i])
 		}
-		return difference, variance
-	}, noise, top))
+		return around(difference, noise+max(sampling, 0)+binning)
+	}, limits))
+}
+
+// cell is the sum of some bins, and the variance of its noise.
+type cell struct{ noisy, count, variance float64 }
+
+func (b block) cell(in func(bin int) bool) (c cell) {
+	for i := range b.noisy {
+		if in(i) {
+			c = cell{c.noisy + b.noisy[i], c.count + b.counts[i], c.variance + portable.Square(b.noise)}
+		}
+	}
+	return c
 }
 
 // share estimates that of the records in some bins.
-func share(noisy, counts []float64, noise float64, in func(bin int) bool) figure {
-	return mean(noisy, counts, noise, func(bin, _ int) float64 { return float64(one(in(bin))) })
+func (b block) share(in func(bin int) bool) figure {
+	return share(b.cell(in), b.cell(func(bin int) bool { return !in(bin) }))
 }
 
-// area estimates the AUC from steadied groups, and its interval from the noisy
-// ones. The variance is taken at the noisy counts, which errs upward on average.
-func area(groups, steadied []curve.Group, noise float64) figure {
-	negatives, positives := curve.Totals(groups)
-	pairs := float64(negatives * positives)
-	interval := invert(func(value float64, end int) (difference, variance float64) {
-		tie, below, above := float64(end), 0.0, positives
-		for _, g := range groups {
-			above -= g.Positives
-			byPositive := below + float64(tie*g.Negatives) - float64(value*negatives)
-			byNegative := above + float64(tie*g.Positives) - float64(value*positives)
-			variance += float64(byPositive*byPositive) + float64(byNegative*byNegative)
-			below += g.Negatives
-		}
-		return curve.Ordered(groups, tie) - float64(value*pairs), variance
-	}, noise, 1)
-	if negatives <= 0 || positives <= 0 {
-		interval = [2]float64{0, 1}
-	}
-	negatives, positives = curve.Totals(steadied)
-	return newFigure(curve.Ordered(steadied, 0.5), float64(negatives*positives), interval)
+// share estimates that of one cell in two. Without noise, its interval is Wilson's.
+func share(in, out cell) figure {
+	total := in.noisy + out.noisy
+	return newFigure(in.count, in.count+out.count, invert(func(value float64) [2]float64 {
+		noise := float64(in.variance*portable.Square(1-value)) + float64(out.variance*portable.Square(value))
+		return around(in.noisy-float64(value*total), noise+float64(max(total, 0)*value*(1-value)))
+	}, [2]float64{0, 1}))
 }

@@ -1,5 +1,6 @@
 // Package scores is the analysis that counts a model's scores on held-out records,
-// and turns the noisy counts into metrics with intervals.
+// and turns the noisy counts into metrics with intervals. A regression also has sums
+// for its means, and a [Recalibration].
 //
 // Parties must agree on those to the last bit, so it uses only operations that
 // IEEE 754 rounds correctly, and no product can be fused with a sum.
@@ -12,6 +13,7 @@ import (
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/internal/inputs"
+	"github.com/coinfold/coinfold/internal/portable"
 	"github.com/coinfold/coinfold/study"
 )
 
@@ -80,9 +82,8 @@ func (l *Layout) blocks() []int {
 func (l *Layout) Vector(_ analysis.Release, _ []byte, record analysis.Record, out analysis.Sink) {
 	classes := len(l.classes)
 	if classes == 0 {
-		held := func(value float64) float64 { return min(max(value, l.labels[0]), l.labels[l.bins]) }
-		truth := held(float64(record.Label))
-		out.Count(0, bin(l.edges, math.Abs(held(float64(record.Inputs[0]))-truth)))
+		truth := l.held(record.Label)
+		out.Count(0, bin(l.edges, math.Abs(l.held(record.Inputs[0])-truth)))
 		out.Count(1, bin(l.labels, truth))
 		return
 	}
@@ -104,10 +105,19 @@ func (l *Layout) Vector(_ analysis.Release, _ []byte, record analysis.Record, ou
 	}
 }
 
+// held keeps a number within the label's range.
+func (l *Layout) held(value float32) float64 {
+	return portable.Within(float64(value), l.labels[0], l.labels[l.bins])
+}
+
 // Result sets the result's held-out metrics.
 func (l *Layout) Result(state []byte, noise []float64, result *study.Result) error {
 	if noisy := l.Released(state); noisy != nil {
 		result.Holdout = l.Metrics(noisy, noise[0])
+		if result.Holdout.RMSE != nil && result.Holdout.R2 == nil {
+			result.Cautions = append(result.Cautions, "The errors were measured from a histogram alone, whose noise can hide a few large ones. "+
+				"R² is therefore left out, and the RMSE may lie anywhere in its interval.")
+		}
 	}
 	return nil
 }

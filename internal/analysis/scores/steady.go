@@ -9,16 +9,16 @@ import (
 
 // steady takes noise out of groups, for estimates but not for intervals. Noise in
 // the positives of the lowest scores, of which there are next to none, would
-// otherwise decide a rare outcome's AUC. It fits the positives' share as a
-// logistic curve of the score, and moves each group toward that by as much as the
+// otherwise decide a rare outcome's AUC. rates is the positives' share as a
+// logistic curve of the score. Each group moves toward that by as much as the
 // noise, and not chance or a poor fit, explains its distance. Large counts stay as they are.
-func steady(groups []curve.Group, noise float64) []curve.Group {
+func steady(groups []curve.Group, rates []float64, noise float64) []curve.Group {
 	const misfit = 0.1
 	groups = slices.Clone(groups)
 	if noise == 0 {
 		return groups
 	}
-	for i, rate := range fitRates(groups) {
+	for i, rate := range rates {
 		g := &groups[i]
 		distance, weight := residual(*g, rate)
 		chance := float64(max(g.Negatives+g.Positives, 0) * float64(rate*(1-rate)))

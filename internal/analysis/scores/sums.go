@@ -1,0 +1,121 @@
+package scores
+
+import (
+	"math"
+
+	"github.com/coinfold/coinfold/internal/portable"
+	"github.com/coinfold/coinfold/study"
+)
+
+// Result sets the result's held-out metrics: from the sums, or else from the histogram alone.
+func (m *means) Result(state []byte, noise []float64, result *study.Result) error {
+	totals, deviation := m.released(state, sumsStage)
+	const leastRecords = 4 // in deviations of their noise
+	if totals == nil || totals[recordSum] <= leastRecords*deviation {
+		return m.layout.Result(state[:m.offset(endsStage)], noise, result)
+	}
+	s := summary{m.bounds(state), totals, deviation, totals[recordSum] / weights[recordSum]}
+	r := m.layout.newReading(s.records, portable.Square(deviation/weights[recordSum]), deviation)
+	if counts, noise := m.released(state, histogramStage); counts != nil {
+		r.Errors = m.layout.Metrics(counts, noise).Errors
+	}
+	r.sums(s)
+	result.Holdout = r.Metrics
+	return nil
+}
+
+// summary is the release of the sums.
+type summary struct {
+	bounds
+	totals         []float64
+	noise, records float64
+}
+
+// mean is that of one of the vector's values, within ±1.
+func (s summary) mean(value int) float64 { return s.totals[value] / weights[value] / s.records }
+
+// A term is the mean of a value that was held within ends. Pairs are for below and above.
+type term struct {
+	mean, variance float64    // of the held value
+	reach          [2]float64 // of the ends
+	hidden         [2]float64 // what the ends may have taken from the mean
+}
+
+// term reads a value whose held size has that mean square, on the vector's scale.
+// The size is at most limits, and the value is worth that.
+func (s summary) term(value int, square float64, limits [2]float64, worth func(float64) float64) (t term) {
+	end, mean := s.ends[value], s.mean(value)
+	noise := portable.Square(s.noise/s.records/weights[value]) + portable.Square(s.noise/s.records*mean/weights[recordSum])
+	sampling := portable.Within(square-portable.Square(mean), 0, 1) / s.records
+	t.mean, t.variance = float64(mean*worth(end)), float64((noise+sampling)*portable.Square(worth(end)))
+	for side, limit := range limits {
+		t.reach[side], t.hidden[side] = worth(min(end, limit)), s.tails[value].hidden(end, limit, worth)
+	}
+	return t
+}
+
+// plus is a·t + b·u, where the two means have that covariance.
+func (t term) plus(a float64, u term, b, covariance float64) (sum term) {
+	sum.mean = float64(a*t.mean) + float64(b*u.mean)
+	sum.variance = float64(a*a*t.variance) + float64(b*b*u.variance) + float64(2*a*b*covariance)
+	for side := range 2 {
+		first, second := side^one(a < 0), side^one(b < 0)
+		sum.reach[side] = max(math.Abs(a)*t.reach[first], math.Abs(b)*u.reach[second])
+		sum.hidden[side] = float64(math.Abs(a)*t.hidden[first]) + float64(math.Abs(b)*u.hidden[second])
+	}
+	return sum
+}
+
+// value counts half of what may be hidden, since the tail that gives it errs on the heavy side.
+func (t term) value() float64 { return t.mean + float64((t.hidden[1]-t.hidden[0])/2) }
+
+// interval is wider toward a far end: a sample that lacks its share of records
+// there has too low a mean, and too low a variance with it.
+func (t term) interval(records float64) (ends [2]float64) {
+	for side, sign := range [2]float64{-1, 1} {
+		lean := float64(z * z * t.reach[side] / records / 4)
+		ends[side] = t.mean + float64(sign*(lean+math.Sqrt(portable.Square(lean)+float64(z*z*max(t.variance, 0)))+t.hidden[side]))
+	}
+	return ends
+}
+
+func (r reading) sums(s summary) {
+	low, high := r.labels[0], r.labels[r.bins]
+	sides, upward := [2]float64{s.centre - low, high - s.centre}, [2]float64{0, high - low}
+	within := func(t term, offset, low, high float64) figure {
+		return figure{t.value(), t.interval(s.records)}.through(func(mean float64) float64 { return portable.Within(mean+offset, low, high) })
+	}
+	square := s.term(squareSum, s.mean(squareSquares), upward, portable.Square)
+	gain := s.term(gainSum, s.mean(gainSquares), [2]float64{high - low, high - low}, portable.Square)
+	product := portable.Within(s.mean(squareGains)-float64(s.mean(squareSum)*s.mean(gainSum)), -1, 1)
+	most := float64(0.9 * math.Sqrt(square.variance*gain.variance))
+	covariance := portable.Within(product*portable.Square(s.ends[squareSum]*s.ends[gainSum])/s.records, -most, most)
+	// squares is a·error² + b·(label − c)².
+	squares := func(a, b float64) term {
+		if squaresError(s.ends[errorSum], s.ends[labelSum]) {
+			return square.plus(a+b, gain, b, covariance)
+		}
+		return square.plus(a+b, gain, -a, covariance)
+	}
+	label := s.term(labelSum, squares(0, 1).mean/portable.Square(s.ends[labelSum]), sides, plain)
+	r.ObservedMean = r.set("observed_mean", within(label, s.centre, low, high))
+	r.MeanPrediction = r.set("mean_prediction", within(s.term(predictionSum, s.mean(predictionSquares), sides, plain), s.centre, low, high))
+	r.MAE = r.set("mae", within(s.term(errorSum, squares(1, 0).mean/portable.Square(s.ends[errorSum]), upward, plain), 0, 0, high-low))
+
+	// centred is a·error² + b·the labels' variance.
+	offCentre := term{mean: portable.Square(label.value()) - label.variance, variance: float64(4 * portable.Square(label.value()) * label.variance)}
+	centred := func(a, b float64) term { return squares(a, b).plus(1, offCentre, -b, 0) }
+	errors, variance := within(centred(1, 0), 0, 0, portable.Square(high-low)), within(centred(0, 1), 0, 0, portable.Square(high-low))
+	if errors.value > 0 || s.noise == 0 {
+		r.RMSE = r.set("rmse", errors.through(math.Sqrt))
+	}
+	if variance.value == 0 {
+		return
+	}
+	r.BaselineRMSE = r.set("baseline_rmse", variance.through(math.Sqrt))
+	// R² has no least value, but the errors' part in the sum of the two lies from 0 to 1.
+	part := invert(func(part float64) [2]float64 { return centred(1-part, -part).interval(s.records) }, [2]float64{0, 1})
+	if part[1] < 1 {
+		r.R2 = r.set("r2", newFigure(errors.value, errors.value+variance.value, part).through(func(part float64) float64 { return 1 - part/(1-part) }))
+	}
+}
