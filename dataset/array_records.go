@@ -12,7 +12,7 @@ func (r *reading) readArrays(features, labels *array) (*Set, error) {
 	if err := r.checkArrays(features, labels); err != nil {
 		return nil, err
 	}
-	if r.isRaw() {
+	if r.readsCells() {
 		return r.readRawArrays(features, labels)
 	}
 	records, classes := newStore(r.shape()), newLabeller(r.Schema)
@@ -45,9 +45,14 @@ func (r *reading) readArrays(features, labels *array) (*Set, error) {
 	return &Set{store: records}, nil
 }
 
+// readsCells reports whether an array's record has a value for each source, and is no plain input.
+func (r *reading) readsCells() bool {
+	return r.isRaw() || r.isTable() && (len(r.Where) > 0 || r.Person != "")
+}
+
 // readRawArrays reads each value as the cell that a table would hold.
 func (r *reading) readRawArrays(features, labels *array) (*Set, error) {
-	e, names, cells := r.newEncoder(true), r.columns(), make([]string, len(r.Columns))
+	e, names, cells := r.newEncoder(true), append([]string{r.Label}, r.sourceNames...), make([]string, len(r.sourceNames))
 	e.place = func(value, row int) string {
 		return fmt.Sprintf("record %d (counting from 0), column %s", row-1, table.Quote(names[value+1]))
 	}
@@ -111,6 +116,19 @@ func (r *reading) checkArrays(features, labels *array) error {
 	}
 	if features.shape[0] == 0 {
 		return fmt.Errorf("%s: there are no records", features.name)
+	}
+	if len(r.keep) > 0 {
+		return fmt.Errorf("%s: an array has no named columns to keep; save the records as CSV or Parquet", features.name)
+	}
+	if r.readsCells() {
+		// Records to predict may also have all that a study's have.
+		if all := r.sources(); product(features.shape[1:]) == len(all) {
+			r.sourceNames = all
+		} else if product(features.shape[1:]) != len(r.sourceNames) {
+			return fmt.Errorf("%s: a record has shape %v but the task declares %d columns; give one value for each, in the task's order: %s",
+				features.name, features.shape[1:], len(r.sourceNames), table.QuoteAll(r.sourceNames))
+		}
+		return nil
 	}
 	if err := r.checkShape(features.shape[1:]); err != nil {
 		return fmt.Errorf("%s: %w", features.name, err)

@@ -97,12 +97,22 @@ func (c Column) inputNames() []string {
 	return append(names, c.Name+": other", c.Name+": missing")
 }
 
+// codes matches cells with some values as the column matches them with its own.
+func (c Column) codes(values []string) *table.Codes {
+	if c.Prefixes {
+		return table.NewPrefixes(values)
+	}
+	return table.NewCodes(values)
+}
+
 func (c Column) validate() error {
 	switch {
 	case c.IsCategory() && len(c.Range) > 0:
 		return fmt.Errorf("data: column %q has both range and values; keep range for a number, or values for a category", c.Name)
 	case c.IsCategory() && c.TextIsGap:
 		return fmt.Errorf("data: column %q is a category, and text_is_gap is for numbers; remove it", c.Name)
+	case c.IsCategory() && c.Prefixes:
+		return distinct(fmt.Sprintf("column %q: prefix", c.Name), c.Values, table.Fold)
 	case c.IsCategory():
 		return distinct(fmt.Sprintf("column %q: value", c.Name), c.Values, table.CodeKey)
 	case len(c.Range) == 0:

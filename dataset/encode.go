@@ -3,21 +3,30 @@ package dataset
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
+	"strings"
 
 	"github.com/coinfold/coinfold/internal/format/table"
 )
 
-// theLabel stands where a feature's or a column's index would.
+// theLabel stands where a source's index would.
 const theLabel = -1
 
 // A reading is one load: what is asked for, and what has been seen.
 type reading struct {
 	Schema
-	unlabelled bool
+	unlabelled bool // the records are to predict
+	inspecting bool
+	// sourceNames names the columns to read, apart from the label: see [Schema.sources].
+	sourceNames []string
+	keep        []string // the sources whose cells are returned
+	epoch       table.Epoch
 
-	header []string
-	// skipped reports a declared column, or theLabel, that the file lacks. Nothing more is said of it.
+	kept     [][]string
+	suspects []suspect
+	header   []string
+	// skipped reports a source, or theLabel, that the file lacks. Nothing more is said of it.
 	skipped  func(value int) bool
 	records  *store
 	tallies  []tally // one for each of Columns
@@ -26,7 +35,28 @@ type reading struct {
 }
 
 func newReading(schema Schema) *reading {
-	return &reading{Schema: schema, skipped: func(int) bool { return false }}
+	return &reading{Schema: schema, sourceNames: schema.sources(), skipped: func(int) bool { return false }}
+}
+
+func (r *reading) readsLabel() bool { return !r.unlabelled && (r.Label != "" || !r.isTable()) }
+
+// sourcesOf finds the cells that a column reads. They are absent for the time of records to predict.
+func (r *reading) sourcesOf(column Column) (sources []int) {
+	names := column.Days
+	if !column.isDerived() {
+		names = []string{column.Name}
+	}
+	for _, name := range names {
+		source := slices.Index(r.sourceNames, name) // quicker, for a wide table
+		if source == absent {
+			source = nameIndexOf(r.sourceNames, name)
+		}
+		if r.unlabelled && column.Name == r.Time {
+			source = absent
+		}
+		sources = append(sources, source)
+	}
+	return sources
 }
 
 // An encoder turns the cells of one record after another into the store. What
@@ -38,7 +68,16 @@ type encoder struct {
 	numbers table.Numbers
 	rules   []rule // one for each of Columns
 	label   rule
-	values  []float32
+	filters []filter
+	person  int             // a source, or absent
+	nobody  map[string]bool // the keys of the codes for a gap
+	keeps   []int           // sources
+
+	// Of the row being encoded: what is stored, and each number before its logarithm and range.
+	values   []float32
+	measures []float64
+
+	unreported tally
 
 	// place names a cell in an error.
 	place func(value, row int) string
@@ -49,11 +88,13 @@ type rule struct {
 	Column
 	values, gaps *table.Codes
 	gapNumbers   []float32
+	sources      []int
+	factors      []factor
 }
 
 func newRule(column Column, missing []string) rule {
 	codes := slices.Concat(column.Missing, missing)
-	r := rule{Column: column, values: table.NewCodes(column.Values), gaps: table.NewCodes(codes)}
+	r := rule{Column: column, values: column.codes(column.Values), gaps: table.NewCodes(codes)}
 	for _, code := range codes {
 		if number, ok := new(table.Numbers).Read(code, 1); ok {
 			r.gapNumbers = append(r.gapNumbers, float32(number))
@@ -64,7 +105,7 @@ func newRule(column Column, missing []string) rule {
 
 // newEncoder is told whether numbers were written by us, from a format that has its own.
 func (r *reading) newEncoder(typed bool) *encoder {
-	e := &encoder{reading: r, classes: newLabeller(r.Schema)}
+	e := &encoder{reading: r, classes: newLabeller(r.Schema), person: absent, nobody: keySet(r.Missing, table.CodeKey)}
 	if !typed || r.Decimal == "." {
 		e.numbers.Decimal = r.Decimal
 	}
@@ -73,33 +114,66 @@ func (r *reading) newEncoder(typed bool) *encoder {
 		r.records = newRawStore(r.Schema)
 	}
 	for _, column := range r.Columns {
-		e.rules = append(e.rules, newRule(column, r.Missing))
+		rule := newRule(column, r.Missing)
+		rule.sources = r.sourcesOf(column)
+		for _, name := range column.factorNames() {
+			found, _ := findFactor(r.Columns, name)
+			rule.factors = append(rule.factors, found)
+		}
+		e.rules = append(e.rules, rule)
 	}
-	e.label = newRule(Column{Name: r.Label, Range: r.LabelRange}, r.Missing)
-	r.tallies, e.values = make([]tally, len(r.Columns)), make([]float32, r.records.width)
+	e.label = newRule(Column{Name: r.Label, Range: r.LabelRange, Log: r.LabelLog}, r.Missing)
+	r.tallies, e.values, e.measures = make([]tally, len(r.Columns)), make([]float32, r.records.width), make([]float64, len(r.Columns))
+	for _, name := range r.keep {
+		e.keeps = append(e.keeps, nameIndexOf(r.sourceNames, name))
+	}
+	if r.unlabelled {
+		return e
+	}
+	for _, condition := range r.Where {
+		e.filters = append(e.filters, e.newFilter(condition))
+	}
+	if r.Person != "" {
+		e.person = nameIndexOf(r.sourceNames, r.Person)
+	}
 	return e
 }
 
-func (e *encoder) encode(labelCell string, cells []string, row int) {
+// encode takes a cell for each source, and reports whether the row is a record.
+func (e *encoder) encode(labelCell string, cells []string, row int) (isRecord bool) {
 	var label float32
-	if !e.unlabelled && !e.skipped(theLabel) {
-		var isRecord bool
+	if e.readsLabel() && !e.skipped(theLabel) {
 		if label, isRecord = e.readLabel(labelCell, row); !isRecord {
 			e.labels.gaps++
-			return
+			return false
 		}
 	}
-	for i, cell := range cells {
+	for i := range e.values {
 		switch {
 		case e.rules == nil:
-			e.values[i] = e.feature(i, cell, row)
+			e.values[i] = e.feature(i, cells[i], row)
 		case e.rules[i].IsCategory():
-			e.values[i] = e.rules[i].category(cell, &e.tallies[i])
+			e.values[i] = e.rules[i].category(cells[e.rules[i].sources[0]], &e.tallies[i])
 		default:
-			e.values[i] = e.clamped(i, cell, row)
+			e.measures[i] = e.measure(i, cells, row)
+			e.values[i] = e.rules[i].clamped(e.measures[i], &e.tallies[i])
 		}
 	}
 	e.records.add(e.values, label)
+	if e.filters != nil {
+		e.records.outside = append(e.records.outside, !e.inCohort(labelCell, label, cells, row))
+	}
+	if e.person != absent {
+		e.records.persons = append(e.records.persons, e.identify(cells[e.person]))
+	}
+	if e.keeps != nil {
+		kept := make([]string, len(e.keeps))
+		for i, source := range e.keeps {
+			kept[i] = strings.Clone(cells[source])
+		}
+		e.kept = append(e.kept, kept)
+	}
+	return true
 }
 
 // readLabel gives a label that it refuses as a gap, which no set ever holds.
@@ -108,8 +182,7 @@ func (e *encoder) readLabel(cell string, row int) (label float32, isRecord bool)
 		return e.feature(theLabel, cell, row), true
 	}
 	if len(e.Classes) == 0 {
-		value, ok := e.number(theLabel, &e.label, &e.labels, cell, row)
-		return value, ok
+		return e.label.scale(e.number(theLabel, &e.label, &e.labels, cell, row), &e.labels)
 	}
 	if class := e.classes.find(cell); class != absent {
 		return float32(class), true
@@ -161,21 +234,20 @@ func errTooLarge(cell string) error {
 	return fmt.Errorf("%s is too large for float32; rescale the column", table.Quote(cell))
 }
 
-func (e *encoder) clamped(i int, cell string, row int) float32 {
-	rule := &e.rules[i]
-	value, ok := e.number(i, rule, &e.tallies[i], cell, row)
+func (r *rule) clamped(measure float64, seen *tally) float32 {
+	value, ok := r.scale(measure, seen)
 	if !ok {
-		e.tallies[i].gaps++
+		seen.gaps++
 		return gap
 	}
-	return min(max(value, float32(rule.Range[0])), float32(rule.Range[1]))
+	return min(max(value, float32(r.Range[0])), float32(r.Range[1]))
 }
 
-// number reads a cell of a declared column of numbers. It is not ok for a gap.
-func (e *encoder) number(value int, rule *rule, seen *tally, cell string, row int) (_ float32, ok bool) {
+// number reads a cell of a declared column of numbers. A gap is NaN.
+func (e *encoder) number(value int, rule *rule, seen *tally, cell string, row int) float64 {
 	read, ok := e.numbers.Plain(cell, row)
 	if !ok && (cell == "" || table.IsNoNumber(cell)) {
-		return gap, false
+		return math.NaN()
 	}
 	if !ok {
 		read, ok = e.numbers.ReadMarked(cell, row)
@@ -185,8 +257,7 @@ func (e *encoder) number(value int, rule *rule, seen *tally, cell string, row in
 	case ok && !finite(number):
 		e.refuse(value, tooLarge, cell, row, func() error { return errTooLarge(cell) })
 	case ok:
-		seen.number(number, rule.Range)
-		return number, true
+		return read
 	case rule.gaps.Find(cell).Index != absent:
 	case rule.TextIsGap:
 		seen.other(cell)
@@ -195,7 +266,7 @@ func (e *encoder) number(value int, rule *rule, seen *tally, cell string, row in
 			return fmt.Errorf("%s is not a number; write a plain number, without a unit, or if it marks a gap list it in the task's data.missing", table.Quote(cell))
 		})
 	}
-	return gap, false
+	return math.NaN()
 }
 
 // category returns the index of the cell's input.
@@ -215,9 +286,16 @@ func (r *rule) category(cell string, seen *tally) float32 {
 
 func (r *rule) isGap(cell string) bool { return table.IsGap(cell) || r.gaps.Find(cell).Index != absent }
 
-// isValue reports whether a cell is what feature or column i is declared to hold.
-func (e *encoder) isValue(i int, cell string) bool {
-	return table.IsNumber(cell) || e.isRaw() && e.rules[i].values.Find(cell).Index != absent
+// isValue reports whether a cell is what a source is declared to hold.
+func (e *encoder) isValue(source int, cell string) bool {
+	return table.IsNumber(cell) || slices.ContainsFunc(e.rules, func(r rule) bool {
+		if !slices.Contains(r.sources, source) {
+			return false
+		}
+		_, isDate := table.ParseDate(cell, r.DateFormat)
+		match := r.values.Find(cell)
+		return len(r.Days) > 0 && isDate || match.Index != absent && !(r.Prefixes && match.Loose)
+	})
 }
 
 func (e *encoder) refuse(value int, kind problemKind, cell string, row int, cause func() error) {

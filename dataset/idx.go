@@ -60,7 +60,7 @@ type idxPair struct{ images, labels string }
 func (p idxPair) load(r *reading) (*Set, error) {
 	var arrays [2]*array
 	paths := []string{p.images, p.labels}
-	if r.unlabelled {
+	if !r.readsLabel() {
 		paths = paths[:1]
 	}
 	for i, path := range paths {
@@ -117,7 +117,7 @@ func loadIDXPair(dir, prefix string, pair idxPair, r *reading) (*Set, error) {
 	switch {
 	case pair.images == "":
 		return nil, fmt.Errorf("%s: the images file is missing; add %simages-idx3-ubyte, gzipped or not", dir, prefix)
-	case pair.labels == "" && !r.unlabelled:
+	case pair.labels == "" && r.readsLabel():
 		return nil, fmt.Errorf("%s: the labels file is missing; add %slabels-idx1-ubyte, gzipped or not", dir, prefix)
 	}
 	return pair.load(r)
@@ -126,7 +126,7 @@ func loadIDXPair(dir, prefix string, pair idxPair, r *reading) (*Set, error) {
 // loadIDXFile loads the pair that one file belongs to.
 func loadIDXFile(path string, r *reading) (*Set, error) {
 	prefix, isImages, ok := idxRole(filepath.Base(path))
-	if r.unlabelled && (!ok || isImages) {
+	if !r.readsLabel() && (!ok || isImages) {
 		return idxPair{images: path}.load(r)
 	}
 	if !ok {

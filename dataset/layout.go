@@ -21,7 +21,7 @@ type layout struct {
 	header    []string // the file's or the task's; nil if neither has one
 	headed    bool     // the file has a header row
 	label     int      // a column, counting from 0, or absent
-	features  []int    // the same
+	features  []int    // the same, for each source
 	columns   int      // not counting empty ones at the end
 	faults    []error  // of the header, which leave other columns readable
 }
@@ -89,12 +89,12 @@ func (o opening) bestRow(firstOnly bool, score func(cells []string) int) (best c
 	return best
 }
 
-// wanted names the columns to read: the label, unless there is none, then the features.
+// wanted names the columns to read: the label, unless there is none, then the sources.
 func (r *reading) wanted() []string {
-	if r.unlabelled {
-		return r.columns()[1:]
+	if !r.readsLabel() {
+		return r.sourceNames
 	}
-	return r.columns()
+	return append([]string{r.Label}, r.sourceNames...)
 }
 
 func (r *reading) tableLayout(start opening) (layout, error) {
@@ -120,7 +120,7 @@ func (r *reading) tableLayout(start opening) (layout, error) {
 func (r *reading) place(header candidate, names nameIndex) layout {
 	found := layout{delimiter: header.delimiter, start: header.row, header: header.cells, columns: len(header.cells)}
 	var columns []int
-	if r.unlabelled {
+	if !r.readsLabel() {
 		columns = append(columns, absent)
 	}
 	var missing []string
@@ -146,11 +146,15 @@ func (r *reading) place(header candidate, names nameIndex) layout {
 	return found
 }
 
-// headerlessLayout takes the task's header. Records to predict may lack its label.
+// headerlessLayout takes the task's header. Records to predict may lack its label,
+// or that and all else that only a study reads.
 func (r *reading) headerlessLayout(start opening, names nameIndex) (layout, error) {
+	unlabelled := slices.DeleteFunc(slices.Clone(r.Header), r.isLabel)
+	studied := slices.DeleteFunc(r.sources(), func(name string) bool { return slices.Contains(r.sourceNames, name) })
+	shortest := slices.DeleteFunc(slices.Clone(unlabelled), func(name string) bool { return nameIndexOf(studied, name) != absent })
 	rows, widest := start.rows(','), 0
 	if len(start.delimiters) > 1 {
-		rows.Widths = []int{len(r.Header), len(r.Header) - 1}
+		rows.Widths = []int{len(r.Header), len(r.Header) - 1, len(shortest)}
 	}
 	for seen := 0; seen < table.MaxTitleRows && rows.Next() == nil; seen++ {
 		if cells := rows.Cells[:table.Filled(rows.Cells)]; seen == 0 && len(cells) > 4 && countsUp(cells) {
@@ -159,8 +163,10 @@ func (r *reading) headerlessLayout(start opening, names nameIndex) (layout, erro
 		widest = max(widest, len(rows.Cells))
 	}
 	header := r.Header
-	if r.unlabelled && widest < len(header) {
-		header = slices.DeleteFunc(slices.Clone(header), func(name string) bool { return table.NameKey(name) == table.NameKey(r.Label) })
+	for _, shorter := range [][]string{unlabelled, shortest} {
+		if r.unlabelled && widest < len(header) {
+			header = shorter
+		}
 	}
 	return r.place(candidate{delimiter: ',', row: 1, cells: header}, names), nil
 }

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -29,22 +30,44 @@ func Load(path string, schema Schema) (*Set, error) { return newReading(schema).
 // refused, the report comes with the error, and describes the rest.
 func Inspect(path string, schema Schema) (*Set, *Report, error) {
 	r := newReading(schema)
+	r.inspecting = true
 	set, err := r.load(path)
 	return set, r.report(), err
 }
 
 // LoadUnlabelled is [Inspect] for records to predict. It reads no label, whether
-// or not the file has one, and gives every record the label 0.
+// or not the file has one, and gives every record the label 0. Nor does it read a
+// person, a cohort or a time, which is a gap: each row gives one record.
 func LoadUnlabelled(path string, schema Schema) (*Set, *Report, error) {
+	set, report, _, err := LoadCells(path, schema, nil)
+	return set, report, err
+}
+
+// LoadCells is [LoadUnlabelled], and also returns each record's cells in the named
+// columns of a table, as the file has them.
+func LoadCells(path string, schema Schema, names []string) (*Set, *Report, [][]string, error) {
 	r := newReading(schema)
-	r.unlabelled = true
+	r.unlabelled, r.keep = true, names
 	set, err := r.load(path)
-	return set, r.report(), err
+	if err != nil {
+		return nil, r.report(), nil, err
+	}
+	return set, r.report(), r.kept, nil
 }
 
 func (r *reading) load(path string) (*Set, error) {
 	if err := r.Validate(); err != nil {
 		return nil, err
+	}
+	switch {
+	case !r.isTable() && r.Person != "" && !r.unlabelled:
+		return nil, errors.New("data: privacy.person names a column, and images have none; remove it, or declare a table's columns")
+	case !r.isTable() && len(r.keep) > 0:
+		return nil, errors.New("data: images have no named columns to keep; ask for none")
+	case slices.ContainsFunc(r.keep, isBlank):
+		return nil, errors.New("the name of a column to keep is blank; give its name")
+	case r.unlabelled:
+		r.sourceNames = union(r.sourcesToPredict(), r.keep)
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return r.loadFolder(path)

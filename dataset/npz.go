@@ -71,7 +71,7 @@ func (r *reading) chooseArrays(archive *zip.Reader) ([]*zip.File, error) {
 		}
 		names = append(names, name)
 	}
-	if r.unlabelled && len(features) == 1 {
+	if !r.readsLabel() && len(features) == 1 {
 		return features, nil
 	}
 	if len(features) != 1 || len(labels) != 1 {

@@ -21,12 +21,13 @@ const (
 	unknownClass
 	missingValue
 	notANumber
+	notADate
 	tooLarge
 )
 
 type problemKey struct {
 	kind  problemKind
-	value int // a column's index, or theLabel
+	value int // a source's index, or theLabel
 }
 
 // A problem is the first of some rows that are wrong in the same way.

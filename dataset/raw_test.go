@@ -146,8 +146,8 @@ func TestReportCountsWhatLiesOutsideTheDeclaration(t *testing.T) {
 		t.Fatal(err)
 	}
 	got := fmt.Sprint(report.Records, *report.Label, report.Columns, report.Undeclared)
-	const want = "6 {outcome 1 [] [] 0 0 [{negative 3} {positive 3}] 3 [{0 2} {3 1}]} " +
-		"[{age 2 [3 95] [20 80] 1 1 [] 0 []} {ward 1 [] [] 0 0 [{Zürich 1} {2 1} {None 1}] 2 [{burns 2}]}] [code]"
+	const want = "6 {outcome 1 [] [] 0 0 false 0 0 [{negative 3} {positive 3}] 3 [{0 2} {3 1}]} " +
+		"[{age 2 [3 95] [20 80] 1 1 false 0 0 [] 0 []} {ward 1 [] [] 0 0 false 0 0 [{Zürich 1} {2 1} {None 1}] 2 [{burns 2}]}] [code]"
 	if got != want || len(report.Warnings()) != 3 {
 		t.Errorf("got %s\nwant %s\nwarnings %q", got, want, report.Warnings())
 	}

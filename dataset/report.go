@@ -25,8 +25,16 @@ type Report struct {
 	Columns []ColumnReport `json:"columns,omitempty"`
 	// Undeclared names the file's columns that the task neither reads nor ignores.
 	Undeclared []string `json:"undeclared,omitempty"`
+	// OutsideCohort counts the records that fail [Schema.Where].
+	OutsideCohort int `json:"outside_cohort,omitempty"`
+	// Person describes the column [Schema.Person]. Without one, Repeated describes the
+	// columns whose names are those of identifiers, and whose values repeat.
+	Person   *PersonReport  `json:"person,omitempty"`
+	Repeated []PersonReport `json:"repeated,omitempty"`
 	// Problems has a line for each reason to refuse the file.
 	Problems []string `json:"problems,omitempty"`
+
+	survival bool
 }
 
 // A ColumnReport describes the cells of one column.
@@ -39,6 +47,11 @@ type ColumnReport struct {
 	Declared []float64 `json:"declared,omitempty"`
 	Below    int       `json:"below"`
 	Above    int       `json:"above"`
+	// Log is set if the ranges are of logarithms, and NoLog counts the gaps that are numbers without one.
+	Log   bool `json:"log,omitempty"`
+	NoLog int  `json:"no_log,omitempty"`
+	// Negative counts the rows of a column of days whose second date is before the first.
+	Negative int `json:"negative,omitempty"`
 	// Values counts each declared value or class.
 	Values []Count `json:"values,omitempty"`
 	// Other counts the cells that hold undeclared text or codes, and Others lists the commonest.
@@ -61,11 +74,14 @@ func (r *Report) Warnings() (warnings []string) {
 		warnings = append(warnings, "column "+table.Quote(column.Name)+": "+fmt.Sprintf(format, arguments...))
 	}
 	if label := r.Label; label != nil {
-		if label.Gaps > 0 {
-			warn(*label, "rows with no label, which are left out: %d", label.Gaps)
+		if label.Gaps > label.NoLog {
+			warn(*label, "rows with no label, which are left out: %d", label.Gaps-label.NoLog)
+		}
+		if label.NoLog > 0 {
+			warn(*label, "rows whose label is 0 or less and has no logarithm, which are left out: %d; to keep them, remove the task's label_log", label.NoLog)
 		}
 		if outside := label.Below + label.Above; outside > 0 {
-			warn(*label, "labels outside %g to %g: %d", label.Declared[0], label.Declared[1], outside)
+			warn(*label, "%s outside %g to %g: %d", label.scaled("labels"), label.Declared[0], label.Declared[1], outside)
 		}
 		if at := slices.IndexFunc(label.Values, func(class Count) bool { return class.Records == r.Records }); at >= 0 && r.Records > 1 {
 			warn(*label, "every record has the class %s; check that this file spells its labels as the task does", table.Quote(label.Values[at].Value))
@@ -73,8 +89,14 @@ func (r *Report) Warnings() (warnings []string) {
 	}
 	for _, column := range r.Columns {
 		if outside := column.Below + column.Above; outside > 0 {
-			warn(column, "values outside %g to %g, which are read as the nearer end: %d of %d (the file has %g to %g); check the unit, and that the task lists any code for a gap",
-				column.Declared[0], column.Declared[1], outside, r.Records, column.Range[0], column.Range[1])
+			warn(column, "%s outside %g to %g, which are read as the nearer end: %d of %d (the file has %g to %g); check the unit, and that the task lists any code for a gap",
+				column.scaled("values"), column.Declared[0], column.Declared[1], outside, r.Records, column.Range[0], column.Range[1])
+		}
+		if 100*column.NoLog > r.Records {
+			warn(column, "numbers too low to have a logarithm, which are read as gaps: %d of %d; to keep them, raise the column's plus in the task", column.NoLog, r.Records)
+		}
+		if column.Negative > 0 {
+			warn(column, "rows whose second date is before the first: %d of %d; check the dates, their order in days, and date_format", column.Negative, r.Records)
 		}
 		if column.Other > 0 {
 			what := `values that the task does not list, which are read as "other"`
@@ -87,7 +109,14 @@ func (r *Report) Warnings() (warnings []string) {
 			warn(column, "every cell is a gap")
 		}
 	}
-	return warnings
+	return append(warnings, r.unitWarnings()...)
+}
+
+func (c ColumnReport) scaled(numbers string) string {
+	if c.Log {
+		return "logarithms"
+	}
+	return numbers
 }
 
 func quoteCounts(counts []Count) string {
@@ -100,9 +129,9 @@ func quoteCounts(counts []Count) string {
 
 // A tally is what encoding a column loses.
 type tally struct {
-	gaps, numbers, below, above, unlisted int
-	least, greatest                       float32
-	others                                map[string]*int
+	gaps, numbers, below, above, unlisted, noLog, negative int
+	least, greatest                                        float32
+	others                                                 map[string]*int
 }
 
 func (t *tally) number(value float32, declared []float64) {
@@ -132,7 +161,7 @@ func (t *tally) other(cell string) {
 }
 
 func (t *tally) describe(name string, declared []float64, values []string) ColumnReport {
-	column := ColumnReport{Name: name, Gaps: t.gaps, Declared: declared, Below: t.below, Above: t.above, Other: t.unlisted}
+	column := ColumnReport{Name: name, Gaps: t.gaps, Declared: declared, Below: t.below, Above: t.above, Other: t.unlisted, NoLog: t.noLog, Negative: t.negative}
 	if t.numbers > 0 {
 		column.Range = []float32{t.least, t.greatest}
 	}
@@ -154,20 +183,29 @@ func (r *reading) report() *Report {
 	}
 	report := &Report{Records: len(r.records.labels), Problems: r.problems.lines()}
 	for i, column := range r.describeColumns() {
-		if !r.skipped(i) {
+		if r.wasRead(i) {
 			report.Columns = append(report.Columns, column)
 		}
 	}
-	if !r.unlabelled && !r.skipped(theLabel) {
+	r.describeUnits(report)
+	if r.readsLabel() && !r.skipped(theLabel) {
 		report.Label = r.describeLabel()
 	}
-	known := keySet(slices.Concat(r.columns(), r.Ignore, []string{""}), table.ColumnKey)
+	known := keySet(slices.Concat(r.fileColumns(), r.keep, r.Ignore, []string{""}), table.ColumnKey)
 	for column, name := range r.header {
 		if r.isTable() && !known[table.ColumnKey(name)] && !known[headerKey(r.header, column)] {
 			report.Undeclared = append(report.Undeclared, name)
 		}
 	}
 	return report
+}
+
+// wasRead reports whether the file has all that feature or column i comes from.
+func (r *reading) wasRead(i int) bool {
+	if !r.isRaw() {
+		return !r.skipped(i)
+	}
+	return !slices.ContainsFunc(r.sourcesOf(r.Columns[i]), func(source int) bool { return source == absent || r.skipped(source) })
 }
 
 func (r *reading) describeLabel() *ColumnReport {
@@ -182,6 +220,7 @@ func (r *reading) describeLabel() *ColumnReport {
 		}
 	}
 	label := r.labels.describe(cmp.Or(r.Label, "label"), r.LabelRange, r.Classes)
+	label.Log = r.LabelLog
 	for class, count := range counts {
 		label.Values[class].Records = count
 	}
@@ -194,6 +233,7 @@ func (r *reading) describeColumns() (columns []ColumnReport) {
 	}
 	for i, column := range r.Columns {
 		columns = append(columns, r.tallies[i].describe(column.Name, column.Range, column.Values))
+		columns[i].Log = column.Log
 	}
 	plain, held := make([]tally, len(r.Features)), make([]float32, r.records.width)
 	for record := range r.records.labels {

@@ -16,7 +16,7 @@ const maxFeatures = 1 << 24
 // each other's data. A raw table names Label and Columns, a table of plain
 // numbers Label and Features; an image task gives Shape.
 type Schema struct {
-	// Label names the label column. It is optional for images.
+	// Label names the label column. It is optional for images, and with Columns: every label is then 0.
 	Label string `toml:"label,omitempty" json:"label,omitempty"`
 	// Features names a table's feature columns, in the model's input order.
 	Features []string `toml:"features,omitempty" json:"features,omitempty"`
@@ -82,7 +82,7 @@ func (s Schema) Validate() error {
 		return fmt.Errorf("data: shape %v is over the limit of %d features a record", s.shape(), maxFeatures)
 	case len(s.Features) > 0 && len(s.Features) != s.Width():
 		return fmt.Errorf("data: shape %v holds %d values but features lists %d; make them agree", s.Shape, s.Width(), len(s.Features))
-	case s.isTable() && s.Label == "":
+	case len(s.Features) > 0 && s.Label == "":
 		return errors.New("data: label is missing; name the column to predict")
 	case len(s.Classes) == 1:
 		return errors.New("data: classes lists one class; list two or more, or none to predict a number")
@@ -92,16 +92,22 @@ func (s Schema) Validate() error {
 			return err
 		}
 	}
-	return cmp.Or(distinct("class", s.Classes, table.CodeKey), s.validateColumns(), s.validateLabel(), s.validateLayout())
+	if err := cmp.Or(distinct("class", s.Classes, table.CodeKey), s.validateColumns(), s.validateLabel()); err != nil {
+		return err
+	}
+	return cmp.Or(s.validateTime(), s.validateCohort(), s.validatePerson(), s.validateLayout())
 }
 
 func (s Schema) isTable() bool { return len(s.Features) > 0 || s.isRaw() }
 
 func (s Schema) isRaw() bool { return len(s.Columns) > 0 }
 
-// columns names the label and then the columns that features come from.
-func (s Schema) columns() []string {
-	names := append([]string{s.Label}, s.Features...)
+// columns names the label, if there is one, and then the declared columns.
+func (s Schema) columns() (names []string) {
+	if s.Label != "" {
+		names = append(names, s.Label)
+	}
+	names = append(names, s.Features...)
 	for _, column := range s.Columns {
 		names = append(names, column.Name)
 	}
@@ -126,12 +132,6 @@ func (s Schema) checkShape(record []int) error {
 		return slices.DeleteFunc(slices.Clone(shape), func(size int) bool { return size == 1 })
 	}
 	have, want := squeeze(record), squeeze(s.shape())
-	if s.isRaw() {
-		if product(record) != len(s.Columns) {
-			return fmt.Errorf("a record has shape %v but the task declares %d columns; give one value for each, in the task's order", record, len(s.Columns))
-		}
-		return nil
-	}
 	if product(record) != s.Width() {
 		return fmt.Errorf("a record has shape %v but the task needs %v; check that this data is for this task", record, s.shape())
 	}

@@ -65,6 +65,20 @@ func (s *Set) Record(i int, features []float32) (label float32) {
 // Label returns the class index or regression target of record i.
 func (s *Set) Label(i int) float32 { return s.store.labels[s.position(i)] }
 
+// HasPersons reports whether the records were read with a [Schema.Person].
+func (s *Set) HasPersons() bool { return s.store.persons != nil }
+
+// Person returns a hash of the identifier of record i. It is not known for a gap, or without persons.
+func (s *Set) Person(i int) (id [16]byte, known bool) {
+	if s.HasPersons() {
+		id = s.store.persons[s.position(i)]
+	}
+	return id, id != personID{}
+}
+
+// InCohort reports whether record i meets every condition of [Schema.Where].
+func (s *Set) InCohort(i int) bool { return s.store.outside == nil || !s.store.outside[s.position(i)] }
+
 // Subset returns the records at the indices, in that order, sharing their
 // memory with s. As with a slice, each index must be in range.
 func (s *Set) Subset(indices []int) *Set {
@@ -82,6 +96,7 @@ func (s *Set) SHA256() string {
 	fmt.Fprintf(hash, "coinfold records 1\n%d %d\n", s.Len(), s.Features())
 	record := make([]float32, 1+s.Features())
 	encoded := make([]byte, 4*len(record))
+	var unit []byte
 	for i := range s.Len() {
 		record[0] = s.Record(i, record[1:])
 		for j, value := range record {
@@ -91,11 +106,14 @@ func (s *Set) SHA256() string {
 			binary.LittleEndian.PutUint32(encoded[4*j:], math.Float32bits(value))
 		}
 		hash.Write(encoded)
+		unit = s.appendUnit(unit[:0], i)
+		hash.Write(unit)
 	}
 	return hex.EncodeToString(hash.Sum(nil))
 }
 
-// AppendRecord appends bytes that stand for the label and values of record i.
+// AppendRecord appends bytes that stand for the label and values of record i,
+// and for its person and whether it is in the cohort, if the schema has those.
 // They depend on nothing else: not on its place, the file's format, or the
 // version of this package.
 func (s *Set) AppendRecord(to []byte, i int) []byte {
@@ -108,7 +126,20 @@ func (s *Set) AppendRecord(to []byte, i int) []byte {
 		}
 		to = binary.LittleEndian.AppendUint32(to, math.Float32bits(value))
 	}
-	return to
+	return s.appendUnit(to, i)
+}
+
+func (s *Set) appendUnit(to []byte, i int) []byte {
+	if id, _ := s.Person(i); s.HasPersons() {
+		to = append(to, id[:]...)
+	}
+	switch {
+	case s.store.outside == nil:
+		return to
+	case s.InCohort(i):
+		return append(to, 1)
+	}
+	return append(to, 0)
 }
 
 func (s *Set) position(i int) int {

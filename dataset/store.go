@@ -18,6 +18,9 @@ type store struct {
 	perBlock int
 	blocks   []block
 	labels   []float32
+	// persons and outside have an entry for each record, or are nil without a Person or a Where.
+	persons []personID
+	outside []bool
 }
 
 // A block holds bytes until it meets a value that is not one, then floats.

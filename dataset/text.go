@@ -18,7 +18,7 @@ type textReader struct {
 	rows      *table.Rows
 	aligned   bool
 	padded    int  // cells in the header, with empty ones at its end
-	readsLast bool // the last column is the label or a feature
+	readsLast bool // the last column is the label or a source
 	picked    []string
 }
 
@@ -30,7 +30,9 @@ func (r *reading) readTable(file *table.File) (*Set, error) {
 	var wanted func(string) bool
 	if r.isTable() {
 		keys := keySet(r.wanted(), table.ColumnKey)
-		wanted = func(column string) bool { return keys[table.ColumnKey(column)] }
+		wanted = func(column string) bool {
+			return keys[table.ColumnKey(column)] || r.inspecting && mayNamePerson(column) && !slices.Contains(parts[0].Nested, column)
+		}
 	}
 	part, err := table.Choose(parts, func(part table.Part) error {
 		text, err := part.Open(wanted)
@@ -43,6 +45,7 @@ func (r *reading) readTable(file *table.File) (*Set, error) {
 		return nil, err
 	}
 	var set *Set
+	r.epoch = part.Epoch
 	text, err := part.Open(wanted)
 	if err == nil {
 		set, err = r.readText(text, part.Aligned)
@@ -101,13 +104,15 @@ func (r *reading) readText(text io.Reader, aligned bool) (*Set, error) {
 	t.encoder = r.newEncoder(aligned)
 	t.place, t.skipped = t.describe, func(value int) bool { return t.columnOf(value) == absent }
 	r.header = t.header
+	r.findSuspects()
 	for _, fault := range t.faults {
 		r.problems.add(fault)
 	}
 	if err := t.skipTitle(); err != nil {
 		return nil, err
 	}
-	t.rows.KeepEmpty = r.unlabelled && r.isRaw()
+	// Parquet has no blank rows: one that looks so has gaps in the columns that are read.
+	t.rows.KeepEmpty = r.isRaw() && (r.unlabelled || r.Label == "" && aligned && r.epoch == 0)
 	for err = t.rows.Next(); err == nil; err = t.rows.Next() {
 		t.readRow()
 	}
@@ -176,7 +181,11 @@ func (t *textReader) readRow() {
 		})
 		return
 	}
-	t.encode(pick(t.layout.label), t.picked, t.rows.Row)
+	if t.encode(pick(t.layout.label), t.picked, t.rows.Row) {
+		for i := range t.suspects {
+			t.suspects[i].ids = append(t.suspects[i].ids, t.identify(pick(t.suspects[i].column)))
+		}
+	}
 }
 
 // firstRead is the label or, if none is read, the first feature.
@@ -192,7 +201,8 @@ func (t *textReader) repeatsHeader(pick func(column int) string) bool {
 		return column == absent || pick(column) == t.header[column] && !table.IsNumber(t.header[column])
 	}
 	first := t.columnOf(t.firstRead())
-	return t.header != nil && first != absent && repeats(first) && repeats(t.features[len(t.features)-1])
+	return t.header != nil && first != absent && repeats(first) && repeats(t.features[len(t.features)-1]) &&
+		(t.firstRead() == theLabel || len(t.features) > 1 || !t.isValue(0, pick(first)))
 }
 
 // fits refuses a row whose cells may have slipped into other columns. Empty

@@ -12,9 +12,12 @@ func (s Schema) validateColumns() error {
 	if len(s.Missing) > 0 && !s.isRaw() {
 		return errors.New("data: missing needs columns, since features cannot hold a gap; declare each column with its range or values")
 	}
-	for _, column := range s.Columns {
+	for i, column := range s.Columns {
 		if err := column.validate(); err != nil {
 			return err
+		}
+		if err := s.validateDerived(i); err != nil {
+			return fmt.Errorf("data: column %q: %w", column.Name, err)
 		}
 		if code, ok := firstShared(column.Values, column.Missing, table.CodeKey); ok {
 			return fmt.Errorf("data: column %q lists %q in both values and missing; remove one", column.Name, code)
@@ -25,13 +28,17 @@ func (s Schema) validateColumns() error {
 
 func (s Schema) validateLabel() error {
 	switch {
+	case s.isRaw() && s.Label == "" && (len(s.Classes)+len(s.LabelRange) > 0 || s.LabelLog):
+		return errors.New("data: label is missing; name the column to predict")
+	case s.LabelLog && (len(s.Classes) > 0 || !s.isRaw()):
+		return errors.New("data: label_log is for a number to predict from columns; remove it")
 	case len(s.Classes) > 0 && len(s.LabelRange) > 0:
 		return errors.New("data: label_range is for a number to predict; remove it or classes")
 	case len(s.LabelRange) > 0:
 		if err := checkRange("label_range", s.LabelRange); err != nil {
 			return err
 		}
-	case len(s.Classes) == 0 && s.isRaw():
+	case len(s.Classes) == 0 && s.isRaw() && s.Label != "":
 		return errors.New("data: the label has no classes or label_range; list its classes, or give a number to predict label_range = [least, greatest]")
 	}
 	if s.OtherClass != "" && s.classIndex(s.OtherClass) < 0 {
@@ -61,7 +68,7 @@ func (s Schema) validateLayout() error {
 		return nil
 	}
 	named := keySet(s.Header, table.NameKey)
-	for _, name := range s.columns() {
+	for _, name := range s.fileColumns() {
 		if !named[table.NameKey(name)] {
 			return fmt.Errorf("data: header has no column %q; name every column of the file there, in order", name)
 		}

@@ -15,12 +15,13 @@ const maxRemembered = 4096
 type Codes struct {
 	exact, loose map[string]int
 	remembered   map[string]Match // folding is slow
+	prefixes     bool
 }
 
 // A Match is the index that a cell's code was added with, or -1.
 type Match struct {
 	Index int
-	// Loose is set if only the meaning is the same: True for 1, 0.50 for 0.5.
+	// Loose is set if only the meaning is the same: True for 1, 0.50 for 0.5; or only the start.
 	Loose bool
 }
 
@@ -31,6 +32,27 @@ func NewCodes(codes []string) *Codes {
 		c.Add(code, i)
 	}
 	return c
+}
+
+// NewPrefixes is [NewCodes] for cells that match the longest code that they start with.
+// They are compared as text, in which leading zeros count.
+func NewPrefixes(codes []string) *Codes {
+	c := NewCodes(nil)
+	c.prefixes = true
+	for i, code := range codes {
+		c.exact[Fold(code)] = i
+	}
+	return c
+}
+
+func (c *Codes) findPrefix(key string) Match {
+	const longest = 256 // bounds the work for a cell of free text
+	for end := min(len(key), longest); end > 0; end-- {
+		if index, ok := c.exact[key[:end]]; ok {
+			return Match{index, end < len(key)}
+		}
+	}
+	return Match{Index: -1}
 }
 
 // Add declares one more code, unless it is declared already. It must come before any Find.
@@ -52,7 +74,9 @@ func (c *Codes) Find(cell string) Match {
 	if ok {
 		return match
 	}
-	if match.Index, ok = c.exact[CodeKey(cell)]; !ok {
+	if c.prefixes {
+		match = c.findPrefix(Fold(cell))
+	} else if match.Index, ok = c.exact[CodeKey(cell)]; !ok {
 		if match.Index, match.Loose = c.loose[Meaning(cell)]; !match.Loose {
 			match.Index = -1
 		}
@@ -67,6 +91,9 @@ var longInteger = regexp.MustCompile(`^(-?\d{16,})[.,]0+$`)
 
 // CodeKey equates codes as [Fold] does, and "1" with "1.0" and "1,0".
 func CodeKey(code string) string {
+	if code != "" && code[0] != '0' && strings.Trim(code, "0123456789") == "" {
+		return code // as most identifiers are
+	}
 	key := Fold(code)
 	if number, ok := WholeNumber(key); ok {
 		return strconv.FormatInt(number, 10)

@@ -70,6 +70,10 @@ type Part struct {
 	// Displayed, if not nil, returns the first rows as a spreadsheet shows them,
 	// where a date is not a count of days.
 	Displayed func() [][]string
+	// Epoch is set for a sheet, whose dates are counts of days.
+	Epoch Epoch
+	// Nested names the columns that hold lists or structures, which cannot be wanted.
+	Nested []string
 }
 
 // Open opens a file. A path may go on to name one part, as in book.xlsx/Sheet2

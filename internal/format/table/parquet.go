@@ -24,7 +24,13 @@ func parquetParts(source *io.SectionReader, limit int64) ([]Part, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the Parquet file is damaged or truncated (%w); copy it again", err)
 	}
-	return []Part{{Aligned: true, Open: func(wanted func(string) bool) (io.Reader, error) {
+	var nested []string
+	for _, column := range file.Root().Columns() {
+		if !column.Leaf() || column.Repeated() {
+			nested = append(nested, column.Name())
+		}
+	}
+	return []Part{{Aligned: true, Nested: nested, Open: func(wanted func(string) bool) (io.Reader, error) {
 		rows := &parquetRows{groups: file.RowGroups()}
 		if err := guard(func() error { return rows.choose(file, wanted, limit) }); err != nil {
 			return nil, err
@@ -126,7 +132,8 @@ func speller(kind parquet.Type) func(line []byte, value parquet.Value) []byte {
 	case *format.TimestampType:
 		unit := int64(logical.Unit.Value.Duration())
 		return func(line []byte, value parquet.Value) []byte {
-			return time.Unix(value.Int64()/(int64(time.Second)/unit), 0).UTC().AppendFormat(line, time.DateTime)
+			inSecond := int64(time.Second) / unit
+			return time.Unix(value.Int64()/inSecond, value.Int64()%inSecond*unit).UTC().AppendFormat(line, time.DateTime)
 		}
 	case *format.Float16Type:
 		return func(line []byte, value parquet.Value) []byte {

@@ -88,5 +88,9 @@ func sheetPart(book *excelize.File, sheet string, limit int64) Part {
 		})
 		return shown
 	}
-	return Part{Name: sheet, Aligned: true, Open: open, Displayed: displayed}
+	epoch := Epoch1900
+	if properties, err := book.GetWorkbookProps(); err == nil && properties.Date1904 != nil && *properties.Date1904 {
+		epoch = Epoch1904
+	}
+	return Part{Name: sheet, Aligned: true, Open: open, Displayed: displayed, Epoch: epoch}
 }

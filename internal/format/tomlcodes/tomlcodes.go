@@ -11,7 +11,8 @@ import (
 )
 
 // codeKeys are the keys, at any depth under [data], whose values are names or codes.
-var codeKeys = []string{"label", "features", "classes", "class", "other_class", "name", "values", "missing", "header", "ignore"}
+var codeKeys = []string{"label", "features", "classes", "class", "other_class", "name", "values", "missing", "header", "ignore",
+	"time", "column", "days", "product", "curve"}
 
 // Quote puts quotes round each bare number and Boolean that stands for a name or
 // a code. Lines keep their numbers, and syntax errors are left to the decoder.
