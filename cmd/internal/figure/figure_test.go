@@ -66,3 +66,65 @@ func TestAModelThatOnlyLooksGoodIsCalledOut(t *testing.T) {
 		t.Errorf("a good model gave %q", got)
 	}
 }
+
+func TestAnEstimateHasTheDigitsThatItsIntervalNeeds(t *testing.T) {
+	e := func(value, low, high float64) study.Estimate {
+		return study.Estimate{Value: value, Low: low, High: high}
+	}
+	for want, got := range map[string]Cell{
+		"7.402 (7.399 to 7.405)":  Amount(e(7.402, 7.399, 7.405)),
+		"3,377 (3,101 to 3,653)":  Amount(e(3377.4, 3101.2, 3653.1)),
+		"3.4 (1.0 to 9.0)":        Amount(e(3.4, 1, 9)),
+		"2e−10 (1e−10 to 3e−10)":  Amount(e(2e-10, 1e-10, 3e-10)),
+		"23 (0.0513 to 260)":      Ratio(e(math.Log(23), math.Log(0.0513), math.Log(260))),
+		"0.03% (0.0% to 0.2%)":    Seen(e(0.0003, 0, 0.002)),
+		"none seen (under 0.13%)": Seen(e(0, 0, 0.00121)),
+		"none seen":               Seen(e(0, 0, 0)),
+	} {
+		if got.String() != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
+func TestARatiosAxisIsLogarithmic(t *testing.T) {
+	at := map[string]float64{}
+	axis := NewAxis([]float64{math.Log(0.5), math.Log(2)}, true)
+	for _, tick := range axis.ticks {
+		at[tick.Label] = tick.At
+	}
+	if at["1"] != 110 || at["0.5"] == 0 || math.Abs(at["2"]+at["0.5"]-220) > 0.11 {
+		t.Errorf("ticks are at %v", at)
+	}
+	if beyond := axis.Interval(study.Estimate{Value: 3, Low: 0, High: 6}, false).Strip; beyond.Dot != "" || beyond.Whisker != "M110 8H204M199 4l5 4l-5 4" {
+		t.Errorf("an effect beyond the axis is %+v", beyond)
+	}
+}
+
+func TestNamesAreHarmlessInATerminalAndASpreadsheet(t *testing.T) {
+	const name = "=1+1\n\x1b[2J\u202e"
+	table := Table{Title: Quote("א"), Header: Cells(Label, "name"), Fields: []string{"name", "estimate", "low"}}
+	table.Add(Cells(Label, name)...)
+	table.Record(name, -1.0/3)
+	if got, want := table.Text(), "“א”\n  name\n  "+`=1+1\n\x1b[2J\u202e`+"\n"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	if got, want := string(table.CSV()), "name,estimate,low\n\"'"+name+"\",-0.3333333333333333,\n"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestCautionsOfARegressionAndOfSurvival(t *testing.T) {
+	for want, m := range map[string]study.Metrics{
+		"mean prediction is far":  {RMSE: new(900.0), MeanPrediction: new(700.0), ObservedMean: new(1000.0)},
+		"with the average":        {RMSE: new(1.0), R2: new(0.1), Intervals: map[string][2]float64{"r2": {-0.1, 0.3}}},
+		"does better than chance": {Concordance: new(0.52), Intervals: map[string][2]float64{"concordance": {0.48, 0.56}}},
+	} {
+		if got := Cautions(&m); len(got) != 1 || !strings.Contains(got[0], want) {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+	if got := Cautions(&study.Metrics{RMSE: new(1.0), MeanPrediction: new(0.01), ObservedMean: new(-0.01)}); got != nil {
+		t.Errorf("a centred outcome gave %q", got)
+	}
+}

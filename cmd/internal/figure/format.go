@@ -63,4 +63,11 @@ func distinct(values []float64) []string {
 
 // Quote marks a name from a file as one, and keeps right-to-left text in it from
 // reordering the sentence around it.
-func Quote(name string) string { return "“\u2068" + name + "\u2069”" }
+// Other names get no invisible marks, which would follow a paragraph that is copied.
+func Quote(name string) string {
+	const firstRightToLeft = '\u0590'
+	if strings.ContainsFunc(name, func(char rune) bool { return char >= firstRightToLeft }) {
+		name = "\u2068" + name + "\u2069"
+	}
+	return "“" + name + "”"
+}

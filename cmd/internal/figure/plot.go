@@ -9,7 +9,7 @@ import (
 	"github.com/coinfold/coinfold/study"
 )
 
-// The frame of a plot, within a canvas that is 320 wide.
+// The frame of a plot, within a canvas that is 320 wide unless it is widened.
 const (
 	left, right, top          = 56.0, 300.0, 10.0
 	squareHeight, shortHeight = 220.0, 90.0
@@ -25,8 +25,11 @@ type Plot struct {
 	XTicks, YTicks                 []Tick
 	// Guide is dashed. Dots is a path of segments of no length.
 	Grid, Guide, Line, Dots, Whiskers, Bars string
+	Series                                  []Series
+	// Widened is how far the canvas is wider than usual.
+	Widened float64
 
-	low, high, ceiling float64 // the ends of the x axis, and the top of the y axis
+	low, high, floor, ceiling float64 // the ends of the x axis, and of the y axis
 }
 
 // A Tick is a label on an axis.
@@ -41,8 +44,19 @@ func (p Plot) Below(distance float64) float64 { return p.Bottom + distance }
 // Middle returns the place halfway up the frame.
 func (p Plot) Middle() float64 { return (top + p.Bottom) / 2 }
 
-func (p Plot) x(value float64) float64 { return between(left, right, (value-p.low)/(p.high-p.low)) }
-func (p Plot) y(value float64) float64 { return between(p.Bottom, top, value/p.ceiling) }
+// Centre returns the place halfway along the frame.
+func (p Plot) Centre() float64 { return (left + right + p.Widened) / 2 }
+
+// Width returns that of the canvas.
+func (p Plot) Width() float64 { return right + p.Widened + 20 }
+
+func (p Plot) x(value float64) float64 {
+	return between(left, right+p.Widened, (value-p.low)/(p.high-p.low))
+}
+
+func (p Plot) y(value float64) float64 {
+	return between(p.Bottom, top, (value-p.floor)/(p.ceiling-p.floor))
+}
 
 // between keeps every value, NaN included, inside the frame.
 func between(from, to, share float64) float64 {
@@ -99,11 +113,14 @@ func short(value float64) string {
 }
 
 func (p *Plot) setY(height, most float64, label func(float64) string) {
-	values := marks(most)
-	p.Bottom, p.ceiling = top+height, slices.Max(values)
+	p.markY(height, marks(most), label)
+}
+
+func (p *Plot) markY(height float64, values []float64, label func(float64) string) {
+	p.Bottom, p.floor, p.ceiling = top+height, slices.Min(values), slices.Max(values)
 	for _, value := range values {
 		p.YTicks = append(p.YTicks, Tick{p.y(value), label(value)})
-		p.Grid += fmt.Sprintf("M%g %gH%g", left, p.y(value), right)
+		p.Grid += fmt.Sprintf("M%g %gH%g", left, p.y(value), right+p.Widened)
 	}
 }
 
@@ -187,61 +204,4 @@ func within(errors []study.Bin, label string) Plot {
 	p.setX(points[len(points)-1].X, short)
 	p.Line = p.path(points...)
 	return p
-}
-
-// Histogram draws a number's bins, without the empty ones at either end. It
-// returns nil if all are empty.
-func Histogram(name string, bins []study.Bin) *Plot {
-	for len(bins) > 0 && bins[len(bins)-1].Count <= 0 {
-		bins = bins[:len(bins)-1]
-	}
-	first := slices.IndexFunc(bins, func(bin study.Bin) bool { return bin.Count > 0 })
-	if first < 0 {
-		return nil
-	}
-	bins = bins[first:]
-	p := &Plot{Title: "Histogram of " + Quote(name), YLabel: "Records", high: float64(len(bins))}
-	edges, even := []float64{bins[0].Low}, true
-	var most float64
-	for _, bin := range bins {
-		edges, most = append(edges, bin.High), max(most, bin.Count)
-		even = even && math.Abs((bin.High-bin.Low)/(bins[0].High-bins[0].Low)-1) < 1e-3
-	}
-	p.setY(shortHeight, most, short)
-	for i, bin := range bins {
-		if bin.Count > 0 {
-			p.Bars += fmt.Sprintf("M%g %gV%gH%gV%gZ", p.x(float64(i)+0.06), p.Bottom, p.y(bin.Count), p.x(float64(i)+0.94), p.Bottom)
-		}
-	}
-	if even {
-		p.markRange(edges[0], edges[len(bins)])
-	} else {
-		p.markEdges(edges)
-	}
-	return p
-}
-
-// markRange labels an x axis that runs evenly from low to high.
-func (p *Plot) markRange(low, high float64) {
-	const mostTicks = 6
-	p.low, p.high = low, high
-	var values []float64
-	gap := stride(high - low)
-	for i := range mostTicks {
-		if value := (math.Ceil(low/gap) + float64(i)) * gap; value <= high+gap/1e6 {
-			values = append(values, value)
-		}
-	}
-	for i, label := range distinct(values) {
-		p.XTicks = append(p.XTicks, Tick{p.x(values[i]), label})
-	}
-}
-
-// markEdges labels some of the edges of bins that differ in width.
-func (p *Plot) markEdges(edges []float64) {
-	p.XLabel = "Bars cover ranges of unequal width"
-	labels := distinct(edges)
-	for i := 0; i < len(edges); i += (len(edges) + 4) / 5 {
-		p.XTicks = append(p.XTicks, Tick{p.x(float64(i)), labels[i]})
-	}
 }

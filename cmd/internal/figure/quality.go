@@ -2,7 +2,6 @@ package figure
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/study"
@@ -16,16 +15,15 @@ const maxClasses = 16
 type Quality struct {
 	Private  bool
 	Cautions []string
-	Measures []Measure
-	Plots    []Plot
+	Measures *Table
+	// Thresholds is nil if there are none.
+	Thresholds *Table
+	Plots      []Plot
 	// Legend says how to read the plots.
 	Legend    string
 	Classes   []string
 	Confusion []ConfusionRow
 }
-
-// A Measure is one figure. Interval is empty if it has none.
-type Measure struct{ Name, Value, Interval, Meaning string }
 
 // A ConfusionRow counts the records of one true class by their prediction.
 type ConfusionRow struct {
@@ -48,7 +46,7 @@ func Private(m *study.Metrics, data dataset.Schema, plan *training.Plan) *Qualit
 }
 
 func newQuality(m *study.Metrics, data dataset.Schema, variance float64) *Quality {
-	q := &Quality{Private: m.Private, Classes: data.Classes, Measures: measures(m, data), Cautions: Cautions(m)}
+	q := &Quality{Private: m.Private, Classes: data.Classes, Measures: measures(m, data), Thresholds: Thresholds(m), Cautions: Cautions(m)}
 	if total(m.Errors) > 0 {
 		q.Plots = append(q.Plots, within(m.Errors, data.Label))
 	}
@@ -104,74 +102,4 @@ func aside(text string) string {
 		return ""
 	}
 	return " (" + text + ")"
-}
-
-func measures(m *study.Metrics, data dataset.Schema) (all []Measure) {
-	add := func(key string, value *float64, show func(float64) string, name, meaning string) {
-		if value != nil {
-			all = append(all, Measure{name, show(*value), interval(m, key, show), meaning})
-		}
-	}
-	if len(data.Classes) == 2 {
-		outcome := Quote(data.Classes[1])
-		add("auc", m.AUC, area, "AUC", "How often a record with "+outcome+" gets a higher risk than one without. 0.5 is chance, and 1 is perfect.")
-		add("mean_risk", m.MeanRisk, Percent, "Mean predicted risk", "The average risk of "+outcome+" that the model gives.")
-		add("observed_rate", m.ObservedRate, Percent, "Observed rate", "The share that had "+outcome+". The mean risk should be close to it.")
-	} else {
-		add("auc", m.AUC, area, "AUC", "How well each class is told from the rest, on average. 0.5 is chance, and 1 is perfect.")
-	}
-	add("accuracy", m.Accuracy, Percent, "Accuracy", "How often the likeliest class is the true one.")
-	add("majority_accuracy", m.MajorityAccuracy, Percent, "Majority baseline", "The accuracy of always answering with the commonest class.")
-	add("mae", m.MAE, Number, "Mean error (MAE)", "How far a prediction is from the true value, on average.")
-	add("rmse", m.RMSE, Number, "Root mean square error (RMSE)", "The same, with large misses counting for more.")
-	add("baseline_rmse", m.BaselineRMSE, Number, "Baseline RMSE", "The error of always answering with the average.")
-	add("r2", m.R2, func(r2 float64) string { return Fixed(r2, 2) }, "R²", "The share of the variation that the model explains. 0 is the baseline, and 1 is perfect.")
-	add("records", &m.Records, Count, "Records", "How many the model was tested on.")
-	return all
-}
-
-// Cautions say where the figures are worse than they look.
-func Cautions(m *study.Metrics) (all []string) {
-	const chance, wide, farRisk = 0.5, 0.3, 1.25
-	if ends := m.Intervals["accuracy"]; ends[1]-ends[0] > wide || m.Accuracy == nil && m.RMSE == nil {
-		return []string{"Too few records were tested for the amount of noise, so these figures say little or nothing."}
-	}
-	ranks := false
-	if m.AUC != nil {
-		ends, ok := m.Intervals["auc"]
-		if !ok {
-			ends = [2]float64{*m.AUC, *m.AUC}
-		}
-		switch ranks = ends[0] > chance; {
-		case ends[1]-ends[0] > wide:
-			all = append(all, "The AUC is very uncertain: too few records were tested for the amount of noise.")
-		case !ranks:
-			all = append(all, "These figures do not show that the model does better than chance.")
-		}
-	}
-	if m.Accuracy != nil && m.MajorityAccuracy != nil && *m.Accuracy <= *m.MajorityAccuracy {
-		text := "The accuracy is no higher than that of always answering with the commonest class."
-		if ranks {
-			text += " That is usual when an outcome is rare: judge the model by its AUC and calibration, and use its risks."
-		}
-		all = append(all, text)
-	}
-	if m.MeanRisk != nil && m.ObservedRate != nil {
-		risk, rate := span(m, "mean_risk", *m.MeanRisk), span(m, "observed_rate", *m.ObservedRate)
-		if slices.Min(risk) > farRisk*slices.Max(rate) || farRisk*slices.Max(risk) < slices.Min(rate) {
-			all = append(all, "The predicted risks are far from the observed rate. Do not read them as true probabilities.")
-		}
-	}
-	if m.R2 != nil && *m.R2 <= 0 {
-		all = append(all, "These figures do not show that the model does better than always answering with the average.")
-	}
-	return all
-}
-
-// span returns a figure's interval, or the figure alone if it is exact.
-func span(m *study.Metrics, key string, value float64) []float64 {
-	if ends, ok := m.Intervals[key]; ok {
-		return ends[:]
-	}
-	return []float64{value}
 }

@@ -14,7 +14,7 @@ import (
 type exportCommand struct {
 	party.TaskFlag
 	State string `required:"" placeholder:"DIR" help:"The aggregator's state folder."`
-	Out   string `required:"" placeholder:"FILE" help:"Where to write the model. Its report is FILE.html."`
+	Out   string `required:"" placeholder:"FILE" help:"Where to write the model. Its report is FILE.html, and its CSV files are in FILE.tables."`
 }
 
 func (exportCommand) Help() string {

@@ -29,7 +29,7 @@ func (c *finishCommand) Run(ctx context.Context, out *cli.Output) error {
 		return c.explain(err)
 	}
 	if !result.Finished {
-		fmt.Fprintln(out.Stderr, "Training is over, but the evaluation needs every aggregator and min_clients of the clients, and waits for them. "+
+		fmt.Fprintln(out.Stderr, "The task is ending, but the evaluation needs every aggregator and min_clients of the clients, and waits for them. "+
 			"Start them and this server as usual, or amend the task to go on without a site. Running this command again gives the evaluation up for good.")
 	}
 	return c.publish(result, member, out)

@@ -76,7 +76,7 @@ func (c *serveCommand) Run(ctx context.Context, out *cli.Output) error {
 func (c *serveCommand) watch(member party.Member, monitor *aggregator.Monitor) (_ *watch.Watcher, err error) {
 	config := watch.Config{Address: string(c.HTTP), Task: member.Task, Status: monitor.Status, Study: monitor.Study, Logger: member.Logger}
 	if c.TestData != "" {
-		if member.Plan.Network() == nil {
+		if member.Task.Training.Rounds == 0 {
 			return nil, cli.Usagef("--test-data: the task trains no model; leave it out")
 		}
 		if _, err := member.Plan.Network().NewEngine(model.Tuned); err != nil {

@@ -36,14 +36,14 @@ const (
 type tryCommand struct {
 	party.TaskFlag
 	Data          []string `required:"" sep:"none" placeholder:"PATH" help:"One client's records. Give it once for each client, in the task's order."`
-	Out           string   `required:"" placeholder:"DIR" help:"Folder for the model and the report."`
-	Overwrite     bool     `help:"Replace the model and the report of an earlier trial."`
+	Out           string   `required:"" placeholder:"DIR" help:"Folder for the model, the report and its tables."`
+	Overwrite     bool     `help:"Replace the model, the report and the tables of an earlier trial."`
 	AllowInsecure bool     `help:"Run a task that voids the privacy guarantee."`
 	child.Flags
 }
 
 func (tryCommand) Help() string {
-	return `Runs every party in this process, by the real protocol, and writes DIR/model.safetensors and DIR/report.html. It needs no keys and no free ports. Each trial on the same records spends the task's epsilon again.
+	return `Runs every party in this process, by the real protocol, and writes DIR/model.safetensors, DIR/report.html and the CSV files in DIR/tables. It needs no keys and no free ports. Each trial on the same records spends the task's epsilon again.
 
 Examples:
 
@@ -131,7 +131,7 @@ func (t *trial) warn(format string, arguments ...any) {
 func (t *trial) open(ctx context.Context) error {
 	var problems []error
 	for i, path := range t.Data {
-		source, err := t.openOne(ctx, path)
+		source, err := t.openOne(ctx, path, t.task.Clients[i])
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -142,11 +142,6 @@ func (t *trial) open(ctx context.Context) error {
 			continue
 		}
 		t.sources = append(t.sources, source)
-		client, records := t.task.Clients[i], float64(source.Records())
-		if declared := float64(client.Records); records > farRecords*declared || declared > farRecords*records {
-			t.warn("%s holds %.0f records, and the task declares %d for %s; the model will be the worse for it. Check the order of --data, or correct records in the task",
-				path, records, client.Records, client.Name)
-		}
 		if slices.ContainsFunc(t.Data[:i], func(other string) bool { return filepath.Clean(other) == filepath.Clean(path) }) {
 			t.warn("%s is given for more than one client; epsilon does not hold for a record that is used twice", path)
 		}
@@ -154,24 +149,39 @@ func (t *trial) open(ctx context.Context) error {
 	return errors.Join(problems...)
 }
 
-func (t *trial) openOne(ctx context.Context, path string) (training.Source, error) {
+func (t *trial) openOne(ctx context.Context, path string, client training.Client) (training.Source, error) {
 	if t.Exec != "" {
 		process, err := t.Open(ctx, t.task, path, t.out.Stderr)
 		if err != nil {
 			return nil, err
 		}
 		t.children = append(t.children, process)
+		if t.task.Privacy.Person == "" { // a child's records are its rows
+			t.checkSize(path, process.Records(), "records", client)
+		}
 		return process.Training(), nil
 	}
-	set, found, err := dataset.Inspect(path, t.task.Data)
+	schema := t.task.Data
+	schema.Person = t.task.Privacy.Person
+	set, found, err := dataset.Inspect(path, schema)
 	for _, warning := range found.Warnings() {
 		t.warn("%s: %s", path, warning)
 	}
 	if err != nil {
 		return nil, err
 	}
+	if schema.Person == "" {
+		t.checkSize(path, set.Len(), "records", client)
+	}
 	source, err := t.plan.NewSource(set, model.Tuned)
 	return source, cli.Usage(err)
+}
+
+func (t *trial) checkSize(path string, held int, units string, client training.Client) {
+	if float64(max(held, client.Records)) > farRecords*float64(min(held, client.Records)) {
+		t.warn("%s holds %d %s, and the task declares %d for %s; the results will be the worse for it. Check the order of --data, or correct records in the task",
+			path, held, units, client.Records, client.Name)
+	}
 }
 
 func (t *trial) close() {
@@ -181,7 +191,7 @@ func (t *trial) close() {
 }
 
 func (t *trial) progress(round aggregator.Round) error {
-	if rounds := t.task.Training.Rounds; round.Number*progressLines/rounds > (round.Number-1)*progressLines/rounds {
+	if rounds := t.task.Training.Rounds; rounds > 0 && round.Number*progressLines/rounds > (round.Number-1)*progressLines/rounds {
 		fmt.Fprintf(t.out.Stderr, "round %d of %d\n", round.Number, rounds)
 	}
 	return nil
@@ -200,11 +210,9 @@ func (t *trial) save(result aggregator.Result) error {
 	if err := atomicfile.Write(outputs.Model, file, true); err != nil {
 		return err
 	}
-	outputs.Report = filepath.Join(t.Out, report.File)
-	run := report.Run{Rounds: result.Rounds, Spent: result.Spent, Finished: result.Finished, Trial: true, ModelSHA256: outputs.ModelSHA256}
-	if err := report.Write(outputs.Report, t.task, result.Study, run); err != nil {
-		return fmt.Errorf("the model is in %s, but its report failed: %w", outputs.Model, err)
+	run := report.Run{Rounds: result.Rounds, Spent: result.Spent, Finished: result.Finished, Trial: true}
+	if err := outputs.WriteReport(filepath.Join(t.Out, report.File), t.task, result.Study, run, t.out); err != nil {
+		return err
 	}
-	rows := append([]string{"rounds", fmt.Sprint(result.Rounds), "epsilon", result.Spent.String()}, outputs.Rows()...)
-	return t.out.Result(served{result.Rounds, result.ReleasesCharged, result.Spent, result.Finished, outputs}, cli.Table(rows...))
+	return printResult(result, t.task, outputs, t.out)
 }

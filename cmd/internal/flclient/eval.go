@@ -3,6 +3,7 @@ package flclient
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -68,8 +69,11 @@ func (c *evalCommand) Run(ctx context.Context, out *cli.Output) error {
 		}
 		m.Loss = &quality.Loss
 	}
-	result := evaluated{Accuracy: m.Accuracy, Loss: finite(*m.Loss), Records: set.Len(), MajorityAccuracy: m.MajorityAccuracy, Classes: model.Data.Classes}
-	if result.Loss != nil {
+	result := evaluated{Accuracy: m.Accuracy, Records: set.Len(), MajorityAccuracy: m.MajorityAccuracy, Classes: model.Data.Classes}
+	if m.Loss != nil {
+		result.Loss = finite(*m.Loss)
+	}
+	if m.Loss == nil || result.Loss != nil {
 		result.AUC, result.Metrics = m.AUC, m
 	}
 	return out.Result(result, describeMetrics(m, model.Data.Classes))
@@ -85,12 +89,17 @@ func describeMetrics(m *study.Metrics, classes []string) string {
 	add("accuracy", "%.2f%%", 100, m.Accuracy)
 	add("majority", "%.2f%% (the accuracy of always guessing the commonest class)", 100, m.MajorityAccuracy)
 	add("auc", "%.4f (0.5 is chance)", 1, m.AUC)
+	add("concordance", "%.4f (0.5 is chance)", 1, m.Concordance)
 	add("mean risk", "%.2f%%", 100, m.MeanRisk)
 	add("true rate", "%.2f%%", 100, m.ObservedRate)
+	add("brier", "%.4g", 1, m.Brier)
+	add("slope", "%.3f (of calibration; 1 is right)", 1, m.CalibrationSlope)
 	add("rmse", "%.6g", 1, m.RMSE)
 	add("baseline", "%.6g (the rmse of always guessing the mean)", 1, m.BaselineRMSE)
 	add("mae", "%.6g", 1, m.MAE)
 	add("r2", "%.4f", 1, m.R2)
+	add("predicted", "%.6g (the mean prediction)", 1, m.MeanPrediction)
+	add("observed", "%.6g (the true mean)", 1, m.ObservedMean)
 	add("loss", "%.6g", 1, m.Loss)
 	add("records", "%.0f", 1, &m.Records)
 	for _, caution := range figure.Cautions(m) {
@@ -99,6 +108,13 @@ func describeMetrics(m *study.Metrics, classes []string) string {
 
 	var text strings.Builder
 	text.WriteString(cli.Table(rows...))
+	if thresholds := figure.Thresholds(m); thresholds != nil {
+		text.WriteString("\n" + thresholds.Text())
+	}
+	classes = slices.Clone(classes)
+	for i, class := range classes {
+		classes[i] = figure.Plain(class)
+	}
 	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', tabwriter.AlignRight)
 	if len(m.Confusion) > 0 && len(classes) <= maxPrintedClasses {
 		fmt.Fprintf(columns, "\nConfusion: a row for each true class, a column for each prediction\n\t%s\t\n", strings.Join(classes, "\t"))

@@ -104,12 +104,15 @@ func train(ctx context.Context, name string, config client.Config, source traini
 	}
 	outputs := party.NewOutputs(result.Study, result.ModelPath, result.ModelSHA256)
 	outputs.Lost, outputs.Skipped = result.Lost, result.Skipped
-	outputs.WriteReport(filepath.Join(config.StateDir, report.File), config.Task, result.Study,
-		report.Run{Party: name, Rounds: result.Rounds, Spent: result.Spent, Finished: true}, out)
-	rows := []string{
-		"rounds", fmt.Sprint(result.Rounds), "uploads", fmt.Sprint(result.Uploads),
-		"epsilon", result.Spent.String(), "total epsilon", result.Total.String(),
+	run := report.Run{Party: name, Rounds: result.Rounds, Spent: result.Spent, Finished: true}
+	if err := outputs.WriteReport(filepath.Join(config.StateDir, report.File), config.Task, result.Study, run, out); err != nil {
+		fmt.Fprintln(out.Stderr, "warning:", err) // the model file holds all that the report shows
 	}
-	err = out.Result(trained{result.Rounds, result.Uploads, result.Spent, result.Total, outputs}, cli.Table(append(rows, outputs.Rows()...)...))
+	rows := party.Rounds(config.Task, result.Rounds)
+	if rows != nil {
+		rows = append(rows, "uploads", fmt.Sprint(result.Uploads))
+	}
+	text := outputs.Text(append(rows, "epsilon", result.Spent.String(), "total epsilon", result.Total.String())...)
+	err = out.Result(trained{result.Rounds, result.Uploads, result.Spent, result.Total, outputs}, text)
 	return cmp.Or(err, outputs.Loss())
 }

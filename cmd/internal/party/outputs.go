@@ -2,6 +2,7 @@ package party
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -27,14 +28,18 @@ type Outputs struct {
 	Tables       []study.Table         `json:"tables,omitempty"`
 	Lost         []string              `json:"lost,omitempty"`
 	Skipped      []string              `json:"skipped,omitempty"`
+	CSV          []string              `json:"csv,omitempty"`
 	Report       string                `json:"report,omitempty"`
 	Model        string                `json:"model"`
 	ModelSHA256  string                `json:"model_sha256"`
+
+	findings, units string
 }
 
 // NewOutputs describes the model file at path.
 func NewOutputs(result *study.Result, path, hash string) Outputs {
 	o := Outputs{Cautions: result.Cautions, Statistics: result.Statistics, Holdout: result.Holdout, Tables: result.Tables, Model: path, ModelSHA256: hash}
+	o.findings, o.units = report.Findings(result), report.Units(result)
 	if fit := result.Regression; fit != nil {
 		o.Family, o.Fitted, o.Intercept, o.Coefficients = fit.Family, &fit.Records, fit.Intercept, fit.Effects
 	}
@@ -44,26 +49,49 @@ func NewOutputs(result *study.Result, path, hash string) Outputs {
 	return o
 }
 
-// WriteReport only warns if it fails, since the model file holds all that the report shows.
-func (o *Outputs) WriteReport(path string, task *training.Task, result *study.Result, run report.Run, out *cli.Output) {
+// WriteReport writes the page at path, and its tables beside it. It only warns if the
+// tables fail, since the page shows them.
+func (o *Outputs) WriteReport(path string, task *training.Task, result *study.Result, run report.Run, out *cli.Output) error {
 	run.ModelSHA256, run.Missing = o.ModelSHA256, slices.Concat(o.Lost, o.Skipped)
-	if err := report.Write(path, task, result, run); err != nil {
-		fmt.Fprintf(out.Stderr, "The model is saved, but its report is not: %v\n", err)
-		return
+	page, err := report.New(task, result, run)
+	if err == nil {
+		err = page.Write(path)
 	}
+	if err != nil {
+		return fmt.Errorf("the model is in %s, but its report failed: %w", o.Model, err)
+	}
+	var warnings []string
 	o.Report = path
+	if o.CSV, warnings, err = page.WriteTables(report.TablesFolder(path)); err != nil {
+		warnings = append(warnings, "the report is saved, but its CSV files are not: "+err.Error())
+	}
+	for _, warning := range warnings {
+		fmt.Fprintln(out.Stderr, "warning:", warning)
+	}
+	return nil
 }
 
-// Rows returns labels and values for a table.
-func (o Outputs) Rows() (rows []string) {
+// Text is for a terminal: the findings, the party's own labels and values, and the files.
+func (o Outputs) Text(own ...string) string {
+	rows := slices.Concat(own, o.rows())
+	for i := range rows {
+		rows[i] = figure.Plain(rows[i])
+	}
+	return o.findings + cli.Table(rows...)
+}
+
+func (o Outputs) rows() (rows []string) {
+	if o.LogRankP != nil {
+		rows = append(rows, "log-rank p", figure.P(*o.LogRankP))
+	}
+	if o.Fitted != nil {
+		rows = append(rows, "fitted", fmt.Sprintf("on about %.0f %s with no gap", o.Fitted.Value, o.units))
+	}
 	if o.Statistics != nil {
-		rows = append(rows, "statistics", fmt.Sprintf("of about %.0f records", o.Statistics.Records))
+		rows = append(rows, "statistics", fmt.Sprintf("of about %.0f %s", o.Statistics.Records, o.units))
 	}
 	if o.Holdout != nil {
 		rows = append(rows, holdoutRows(o.Holdout)...)
-	}
-	for _, table := range o.Tables {
-		rows = append(rows, "table", table.Title)
 	}
 	if o.Lost != nil {
 		rows = append(rows, "LOST", strings.Join(o.Lost, ", "))
@@ -74,7 +102,18 @@ func (o Outputs) Rows() (rows []string) {
 	if o.Report != "" {
 		rows = append(rows, "report", o.Report)
 	}
+	if o.CSV != nil {
+		rows = append(rows, "tables", filepath.Dir(o.CSV[0]))
+	}
 	return append(rows, "model", o.Model, "model sha256", o.ModelSHA256)
+}
+
+// Rounds returns the row of the rounds done, or none for a task without training.
+func Rounds(task *training.Task, done int) []string {
+	if task.Training.Rounds == 0 {
+		return nil
+	}
+	return []string{"rounds", fmt.Sprint(done)}
 }
 
 // Loss is the error of a party whose run has lost a stage. Like a wrong setting,
@@ -102,11 +141,17 @@ func holdoutRows(m *study.Metrics) (rows []string) {
 		}
 		rows = append(rows, label, text)
 	}
-	add("held-out auc", "auc", m.AUC, func(auc float64) string { return figure.Fixed(auc, 3) }, nil, "")
+	fixed := func(value float64) string { return figure.Fixed(value, 3) }
+	add("concordance", "concordance", m.Concordance, fixed, nil, "")
+	add("held-out auc", "auc", m.AUC, fixed, nil, "")
 	add("held-out accuracy", "accuracy", m.Accuracy, figure.Percent, m.MajorityAccuracy, "the commonest class is")
 	add("mean risk", "mean_risk", m.MeanRisk, figure.Percent, m.ObservedRate, "the observed rate is")
+	add("calibration slope", "calibration_slope", m.CalibrationSlope, figure.Number, nil, "")
+	add("brier score", "brier", m.Brier, figure.Number, nil, "")
+	add("held-out r2", "r2", m.R2, fixed, nil, "")
 	add("held-out mae", "mae", m.MAE, figure.Number, nil, "")
 	add("held-out rmse", "rmse", m.RMSE, figure.Number, m.BaselineRMSE, "guessing the mean gives")
+	add("mean prediction", "mean_prediction", m.MeanPrediction, figure.Number, m.ObservedMean, "the observed mean is")
 	for _, caution := range figure.Cautions(m) {
 		rows = append(rows, "caution", caution)
 	}

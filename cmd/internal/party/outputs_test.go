@@ -23,7 +23,7 @@ func TestAScoreIsShownBesideItsBaseline(t *testing.T) {
 		},
 		"too few records": {study.Metrics{}, []string{"caution|Too few records"}},
 	} {
-		text := strings.Join(Outputs{Holdout: &c.holdout}.Rows(), "|")
+		text := strings.Join(Outputs{Holdout: &c.holdout}.rows(), "|")
 		for _, want := range c.want {
 			if !strings.Contains(text, want) {
 				t.Errorf("%s: %q lacks %q", name, text, want)

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/coinfold/coinfold/cmd/internal/figure"
@@ -13,46 +12,54 @@ const mostValues = 25
 
 // A column is a number, with a histogram unless it is all noise, or a category.
 type column struct {
-	study.Summary
+	Title     string
 	IsLabel   bool
 	Histogram *figure.Plot
+	ranges    []study.Bin
 	Values    []value
 	// Unlisted counts the rarest values of a category that has too many.
 	Unlisted int
 }
 
 type value struct {
-	Name         string
-	Count, Share float64
+	Name, Count string
+	// Width is the length of the value's bar, out of 100.
+	Width int
 }
 
-// Width is the length of the value's bar, out of 100.
-func (v value) Width() int { return int(100*v.Share + 0.5) }
-
-// columns puts the label first.
-func columns(statistics *study.Statistics) (all []column) {
-	if statistics == nil {
+func columns(r *study.Result) (all []column) {
+	if r.Statistics == nil {
 		return nil
 	}
-	for i, summary := range append([]study.Summary{statistics.Label}, statistics.Columns...) {
-		c := column{Summary: summary, IsLabel: i == 0}
-		ranges := slices.DeleteFunc(slices.Clone(summary.Bins), func(bin study.Bin) bool { return bin.High <= bin.Low })
-		if len(ranges) > 0 {
-			c.Histogram = figure.Histogram(summary.Name, ranges)
+	for _, summary := range labelFirst(r.Statistics) {
+		c := column{Title: declared(r.Data, summary.Name).Title(), IsLabel: summary.Name == r.Data.Label}
+		if c.ranges = slices.DeleteFunc(slices.Clone(summary.Bins), func(bin study.Bin) bool { return bin.High <= bin.Low }); len(c.ranges) > 0 {
+			c.Histogram = figure.Histogram(c.Title, c.ranges)
 		} else {
-			c.listValues(statistics.Records)
+			c.listValues(summary.Bins, r.Statistics.Records)
 		}
 		all = append(all, c)
 	}
 	return all
 }
 
-func (c *column) listValues(records float64) {
-	for _, bin := range c.Bins {
-		c.Values = append(c.Values, value{bin.Name, bin.Count, min(bin.Count/max(records, 1), 1)})
+func (c *column) listValues(bins []study.Bin, records float64) {
+	for _, i := range commonest(bins) {
+		v := value{Name: bins[i].Name, Count: "none seen"}
+		if count, share := bins[i].Count, bins[i].Share; count >= 0.5 && (share == nil || share.Value > 0) {
+			v.Count, v.Width = figure.Count(count), int(100*min(count/max(records, 1), 1)+0.5)
+		}
+		c.Values = append(c.Values, v)
 	}
-	if len(c.Values) > mostValues {
-		slices.SortStableFunc(c.Values, func(a, b value) int { return cmp.Compare(b.Count, a.Count) })
-		c.Values, c.Unlisted = c.Values[:mostValues], len(c.Values)-mostValues
+	c.Unlisted = len(bins) - len(c.Values)
+}
+
+func histograms(columns []column) *figure.Table {
+	t := &figure.Table{Name: "histograms", Fields: []string{"column", "from", "to", "records"}}
+	for _, c := range columns {
+		for _, bin := range c.ranges {
+			t.Record(c.Title, bin.Low, bin.High, bin.Count)
+		}
 	}
+	return t
 }

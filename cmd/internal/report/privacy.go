@@ -8,6 +8,7 @@ import (
 
 	"github.com/coinfold/coinfold/cmd/internal/figure"
 	"github.com/coinfold/coinfold/internal/display"
+	accounting "github.com/coinfold/coinfold/privacy"
 	"github.com/coinfold/coinfold/study"
 	"github.com/coinfold/coinfold/training"
 )
@@ -18,6 +19,10 @@ type privacy struct {
 	Void, Fallback string
 
 	Epsilon, Delta string
+	// Unit is what ε is for, and Protected says so exactly. One is a word for it.
+	Unit, Protected, One string
+	// TwoSites is about the ε of a person who has rows at two sites.
+	TwoSites string
 	// Guess is how often, at most, a guess at a record's presence is right.
 	Guess string
 	Weak  bool
@@ -37,7 +42,11 @@ func newPrivacy(task *training.Task, plan *training.Plan, origin study.Origin, r
 	budget := *origin.Epsilon
 	p := privacy{
 		Epsilon: epsilon(budget), Delta: strconv.FormatFloat(origin.Delta, 'f', -1, 64),
-		Trust: trust(task, origin),
+		Trust: trust(task, origin), Unit: "one row", Protected: "one row", One: "record",
+	}
+	if origin.Person != "" {
+		p.Unit, p.Protected, p.One = "one person at one site", "all of one person’s rows at one site", "person"
+		p.TwoSites = doubled(budget, origin.Delta)
 	}
 	// Both figures round up, so that they stay bounds.
 	guess := math.Ceil(100 * bestGuess(budget, origin.Delta))
@@ -50,6 +59,19 @@ func newPrivacy(task *training.Task, plan *training.Plan, origin study.Origin, r
 
 func epsilon(value float64) string {
 	return strings.TrimSuffix(strings.TrimRight(display.Epsilon(&value), "0"), ".")
+}
+
+// doubled returns the ε of twice the Gaussian shift that spends this budget. It is
+// empty for a budget beyond the accountant's range.
+func doubled(epsilon, delta float64) string {
+	multiplier, err := accounting.Calibrate(1, 1, epsilon, delta)
+	if err == nil {
+		epsilon, err = accounting.GaussianEpsilon(2/multiplier, delta)
+	}
+	if err != nil {
+		return ""
+	}
+	return figure.Bound(epsilon)
 }
 
 // bestGuess bounds the chance of telling rightly whether a record was used, from

@@ -1,5 +1,6 @@
-// Package report writes the page that every party ends with, for a reader who
-// knows medicine and no cryptography. The page is one file, with no script.
+// Package report writes what every party ends with, for a reader who knows medicine and
+// no cryptography: a page that is one file with no script, its tables as CSV files, and
+// its findings for a terminal.
 //
 // It is given only the task, which is public, and the model file's contents, which
 // the task's ε covers. So it can hold nothing that a party measured on its own records.
@@ -10,6 +11,9 @@ import (
 	_ "embed"
 	"fmt"
 	"html/template"
+	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/coinfold/coinfold/cmd/internal/figure"
 	"github.com/coinfold/coinfold/internal/format/atomicfile"
@@ -26,7 +30,7 @@ var (
 	//go:embed report.css
 	style string
 
-	page = template.Must(figure.Templates("report").Funcs(template.FuncMap{"quote": figure.Quote, "fixed": figure.Fixed}).Parse(source))
+	page = template.Must(figure.Templates("report").Funcs(template.FuncMap{"quote": figure.Quote}).Parse(source))
 )
 
 // Run is how far the task got.
@@ -44,47 +48,108 @@ type Run struct {
 	ModelSHA256 string
 }
 
-type view struct {
+// A Report is ready to write. Its fields are for the page's template, and nil where a study has no such part.
+type Report struct {
 	Run
-	Style    template.CSS
-	Task     *training.Task
-	Result   *study.Result
-	Purpose  string
-	Notices  []string
-	Facts    []fact
-	Declared float64 // records, over all sites
-	Privacy  privacy
-	Quality  *figure.Quality
-	Columns  []column
-	Effects  *effects
+	Style  template.CSS
+	Task   *training.Task
+	Result *study.Result
+	// Kind is [training.Predict], Describe, Regress, Survival or Validate.
+	Kind string
+	// Units is what the counts are of.
+	Units            string
+	Purpose, Methods string
+	Notices          []string
+	Headlines        []headline
+	Facts            []fact
+	Privacy          privacy
+
+	Survival   *survival
+	Regression *figure.Table
+	Quality    *figure.Quality
+	Weights    []*figure.Table
+	TableOne   *figure.Table
+	Columns    []column
+	Further    []*figure.Table
+	// Folder is the name of the one that holds the CSV files.
+	Folder string
 }
 
-// Write replaces the file at path with the report of a task's result.
-func Write(path string, task *training.Task, result *study.Result, run Run) error {
-	contents, err := render(task, result, run)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return atomicfile.Write(path, contents, true)
-}
-
-func render(task *training.Task, result *study.Result, run Run) ([]byte, error) {
+// New describes a task's result.
+func New(task *training.Task, result *study.Result, run Run) (*Report, error) {
 	plan, err := task.Plan()
 	if err != nil {
 		return nil, err
 	}
-	v := view{
+	return build(task, plan, result, run), nil
+}
+
+func build(task *training.Task, plan *training.Plan, result *study.Result, run Run) *Report {
+	r := &Report{
 		Run: run, Style: template.CSS(figure.Style + style), Task: task, Result: result, //nolint:gosec // both style sheets are embedded
-		Purpose: purpose(result), Notices: notices(task, plan, result, run), Facts: facts(task, result),
-		Columns: columns(result.Statistics), Effects: newEffects(result), Privacy: newPrivacy(task, plan, result.Task, run),
-	}
-	for _, site := range task.Clients {
-		v.Declared += float64(site.Records)
+		Kind: kindOf(task), Units: Units(result), Notices: notices(task, plan, result, run), Privacy: newPrivacy(task, plan, result.Task, run),
+		Survival: newSurvival(result), Regression: regression(result), TableOne: tableOne(result), Columns: columns(result), Further: further(result),
 	}
 	if result.Holdout != nil {
-		v.Quality = figure.Private(result.Holdout, result.Data, plan)
+		data := result.Data
+		data.Person = result.Task.Person
+		r.Quality = figure.Private(result.Holdout, data, plan)
 	}
+	if r.Kind == training.Predict {
+		r.Weights = weights(result)
+	}
+	r.Purpose, r.Headlines, r.Facts, r.Methods = r.purpose(), r.headlines(), r.facts(), r.methods()
+	return r
+}
+
+// Write replaces the file at path with the page.
+func (r *Report) Write(path string) error {
+	r.Folder = filepath.Base(TablesFolder(path))
 	var contents bytes.Buffer
-	err = page.Execute(&contents, v)
-	return contents.Bytes(), err
+	if err := page.Execute(&contents, r); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return atomicfile.Write(path, contents.Bytes(), true)
+}
+
+// Findings returns the cautions and the main tables, for a terminal. Each part ends with an empty line.
+func Findings(r *study.Result) string {
+	var text strings.Builder
+	for _, caution := range r.Cautions {
+		fmt.Fprintf(&text, "Caution: %s\n\n", figure.Plain(caution))
+	}
+	var tables []*figure.Table
+	if r.Network == nil { // beside a model, the summaries would bury its figures
+		tables = append(tables, tableOne(r))
+	}
+	if s := newSurvival(r); s != nil {
+		tables = append(tables, s.Table)
+	}
+	for _, table := range slices.Concat(tables, []*figure.Table{regression(r)}, further(r)) {
+		if table != nil {
+			fmt.Fprintln(&text, table.Text())
+		}
+	}
+	return text.String()
+}
+
+// further returns the tables of a program's own analyses.
+func further(r *study.Result) (tables []*figure.Table) {
+	for i, found := range r.Tables {
+		t := &figure.Table{
+			Name: fmt.Sprint("analysis-", i+1), Title: found.Title, Note: "In brackets are 95% intervals. " + found.Note,
+			Header: append(figure.Cells(figure.Label, ""), figure.Cells(figure.Figure, found.Columns...)...),
+			Fields: []string{"row", "column", "estimate", "low", "high"},
+		}
+		for _, row := range found.Rows {
+			cells := figure.Cells(figure.Label, row.Name)
+			for j, e := range row.Estimates[:min(len(row.Estimates), len(found.Columns))] {
+				cells = append(cells, figure.Bracket(e, figure.Number))
+				t.Record(row.Name, found.Columns[j], e.Value, e.Low, e.High)
+			}
+			t.Add(cells...)
+		}
+		tables = append(tables, t)
+	}
+	return tables
 }

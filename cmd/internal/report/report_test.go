@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"flag"
 	"math"
 	"math/rand/v2"
@@ -29,6 +30,7 @@ func check[T any](value T, err error) T {
 
 type example struct {
 	task   *training.Task
+	plan   *training.Plan
 	result *study.Result
 	run    Run
 }
@@ -68,7 +70,7 @@ func table(t *testing.T, classes []string, change func(*training.Recipe)) exampl
 	set := check(dataset.New(features, labels, recipe.Data.Width()))
 	result := check(plan.SimulateStudy(t.Context(), training.Simulation{Data: []*dataset.Set{set}, Seed: 1}))
 	result.Task.Simulated, result.Task.Epsilon = false, new(2.0)
-	return example{task, result, Run{Party: markup, Rounds: task.Training.Rounds, Spent: plan.SpentInFull(), Finished: true}}
+	return example{task, plan, result, Run{Party: markup, Rounds: task.Training.Rounds, Spent: plan.SpentInFull(), Finished: true}}
 }
 
 func images(t *testing.T, change func(*training.Task)) example {
@@ -80,27 +82,33 @@ func images(t *testing.T, change func(*training.Task)) example {
 		t.Fatal(err)
 	}
 	plan := check(task.Plan())
-	return example{task, check(plan.Describe(make([]float32, plan.Parameters()))), Run{Rounds: 2, Spent: plan.SpentInFull(), Finished: true}}
+	return example{task, plan, check(plan.Describe(make([]float32, plan.Parameters()))), Run{Rounds: 2, Spent: plan.SpentInFull(), Finished: true}}
 }
 
 var (
-	active      = regexp.MustCompile(`<(img|script|link|iframe|object|a)\b|url\(|@import|://|ZgotmplZ|NaN|Inf\b|%!|<nil>|0x[0-9a-f]{6}`)
+	active      = regexp.MustCompile(`<(img|script|link|iframe|object|a)\b| style=|url\(|@import|://|ZgotmplZ|NaN|Inf\b|%!|<nil>|0x[0-9a-f]{6}`)
 	tags        = regexp.MustCompile(`(?s)<style>.*</style>|<[^>]*>`)
-	engineWords = regexp.MustCompile(`(?i)\b(round|attempt|release|batch|lane|gradient|aggregator|client|cohort|ledger|upload|tensor|backend|clip|vector)(s|es|d|ed)?[^\w-]`) // client-0 is a name
+	engineWords = regexp.MustCompile(`(?i)\b(round|attempt|release|batch|lane|gradient|aggregator|client|ledger|upload|tensor|backend|clip|vector)(s|es|d|ed)?[^\w-]`) // client-0 is a name
 )
+
+func (e example) report() *Report { return build(e.task, e.plan, e.result, e.run) }
+
+func (e example) page(t *testing.T, name string) []byte {
+	t.Helper()
+	path := filepath.Join(cmp.Or(*keep, t.TempDir()), name+".html")
+	if err := e.report().Write(path); err != nil {
+		t.Fatal(err)
+	}
+	return check(os.ReadFile(path))
+}
 
 // shows checks what holds of every report, and that this one has each wanted
 // text, and none of those that begin with "!".
 func (e example) shows(t *testing.T, name string, wanted ...string) {
 	t.Helper()
-	page := check(render(e.task, e.result, e.run))
-	if *keep != "" {
-		if err := os.WriteFile(filepath.Join(*keep, name+".html"), page, 0o600); err != nil {
-			t.Fatal(err)
-		}
-	}
+	page := e.page(t, name)
 	text := strings.NewReplacer("\u2068", "", "\u2069", "").Replace(tags.ReplaceAllString(string(page), ""))
-	if found := active.FindString(string(page)) + engineWords.FindString(text); found != "" {
+	if found := active.FindString(string(page)) + engineWords.FindString(text[:strings.Index(text, "Methods, to cite")]); found != "" {
 		t.Errorf("%s holds %q", name, found)
 	}
 	for _, want := range wanted {
@@ -110,13 +118,13 @@ func (e example) shows(t *testing.T, name string, wanted ...string) {
 	}
 }
 
-func TestEveryKindOfStudy(t *testing.T) {
+func TestEverykindOfStudy(t *testing.T) {
 	two := []string{"well", markup}
 	table(t, two, nil).shows(t, "two-classes", "Logistic regression, with 9 fitted", "&lt;img src=x", "ROC curve", "Calibration for", "95% interval",
-		"Confusion matrix", "Majority baseline", "Odds ratio", "“rare”, against “&lt;img", "unequal width", "ε = 2 means", "89 times in 100", "δ = 0.00001", "!interim", "!lost")
+		"Confusion matrix", "Majority baseline", "!Odds ratio", "not odds ratios", "It is for one row", "by DP-SGD in 10 steps", "“rare”, against “&lt;img", "unequal width", "ε = 2 means", "89 times in 100", "δ = 0.00001", "!interim", "!lost")
 	table(t, []string{"home", "ward", "intensive care"}, nil).shows(t, "three-classes", "Multinomial", "ROC curve for “home”", "For “intensive care”", "!Odds ratio")
 	table(t, nil, nil).shows(t, "regression", "Linear regression", "Size of the errors", "Baseline RMSE", "!ROC", "!Odds ratio")
-	table(t, two, func(r *training.Recipe) { r.StatisticsOnly = true }).shows(t, "statistics", "No model was trained", "Mean 60", "!How well", "!planned training")
+	table(t, two, func(r *training.Recipe) { r.StatisticsOnly = true }).shows(t, "statistics", "No model was trained", "Table 1", "!How well", "!planned training")
 	table(t, two, func(r *training.Recipe) { r.Hidden, r.BalanceClasses = []int{4}, true }).shows(t, "hidden", "one hidden layer", "not true rates", "!relies on")
 	swamped := table(t, two, func(r *training.Recipe) { r.Records = []int{12} })
 	swamped.shows(t, "swamped", "No value stands out", "Most of what follows is noise")
@@ -156,16 +164,12 @@ func TestTheGuaranteeIsNeverOverstated(t *testing.T) {
 	}).shows(t, "brem", "not proven", "What is proven", "!times in 100")
 }
 
-func TestCoefficientsAreContrasts(t *testing.T) {
+func TestWeightsAreContrastsWithNoUnit(t *testing.T) {
 	e := table(t, []string{"well", "ill"}, nil)
-	e.result.Inputs[0].Spread = 10
-	e.result.Weights = []float32{math.Ln2, 0, 0, 0, 1.5, 0.5, 0, 0, 0}
-	rows := newEffects(e.result).Tables[0].Rows
-	if age := rows[0]; age.Change != "higher by 10" || age.OddsRatio() != "2.00" || age.PerUnit != "0.0693" {
-		t.Errorf("age: %+v", age)
-	}
-	want := 1.5/e.result.Inputs[4].Spread - 0.5/e.result.Inputs[5].Spread
-	if rare := rows[len(rows)-1]; math.Abs(rare.Weight-want) > 1e-9 {
-		t.Errorf("the rarer value: %+v, want a weight of %v", rare, want)
+	e.result.Inputs[0].Spread, e.result.Inputs[4].Spread, e.result.Inputs[5].Spread = 10, 1, 0.5
+	e.result.Weights = []float32{4, 0, 0, 0, 1.5, 1.25, 0, 0, 0}
+	file := string(weights(e.result)[0].CSV())
+	if !strings.Contains(file, "ill,age,higher by 10,1\n") || !strings.HasSuffix(file, ",-0.25\n") {
+		t.Errorf("got\n%s", file)
 	}
 }

@@ -65,7 +65,9 @@ func (w *Watcher) servePage(response http.ResponseWriter, _ *http.Request) {
 		view.Tested = figure.Exact(tested, task.Data)
 	}
 	if holdout := w.holdout(view.Status); holdout != nil {
-		view.Holdout = figure.Private(holdout, task.Data, w.plan)
+		data := task.Data
+		data.Person = task.Privacy.Person
+		view.Holdout = figure.Private(holdout, data, w.plan)
 	}
 	response.Header().Set("Content-Type", "text/html; charset=utf-8")
 	if err := page.Execute(response, view); err != nil {

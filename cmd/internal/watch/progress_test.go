@@ -65,7 +65,25 @@ func TestATableIsScoredWithItsNormalisation(t *testing.T) {
 	must(err)
 	watcher.Observe(aggregator.Round{Number: 1, Weights: []float32{1, 0, 0}})
 	watcher.Close()
-	get(t, watcher, "/", http.StatusOK, "<strong>0.833</strong>", "Majority baseline", "Calibration for", "0.700 to 0.900",
+	get(t, watcher, "/", http.StatusOK, "<bdi>0.833</bdi>", "Majority baseline", "Calibration for", "0.700 to 0.900",
 		`ill</bdi></th><td>1</td><td class="right">1</td><td>50.0%</td>`, "</html>")
 	get(t, watcher, "/metrics", http.StatusOK, "coinfold_test_accuracy 0.8\n", "coinfold_test_majority_accuracy 0.6\n", "coinfold_test_auc 0.833", "coinfold_holdout_auc 0.8\n")
+}
+
+func TestATaskWithoutTrainingShowsNoRounds(t *testing.T) {
+	schema := dataset.Schema{Label: "outcome", Classes: []string{"well", "ill"}, Columns: []dataset.Column{{Name: "age", Range: []float64{0, 100}}}}
+	task, err := training.Recipe{Data: schema, Records: []int{100}, Epsilon: 2, StatisticsOnly: true}.Task()
+	if err != nil {
+		t.Fatal(err)
+	}
+	status := aggregator.Status{Phase: aggregator.PhaseCollecting, Step: "statistics", Running: true, Ending: true}
+	watcher, err := Start(Config{Task: task, Logger: slog.New(slog.DiscardHandler), Status: func() aggregator.Status { return status }})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer watcher.Close()
+	if body := get(t, watcher, "/", http.StatusOK, "statistics (now)", "</html>"); strings.Contains(strings.ToLower(body), "round") || strings.Contains(body, "training") {
+		t.Errorf("the page speaks of training:\n%s", body)
+	}
+	get(t, watcher, "/metrics", http.StatusOK, `coinfold_step{step="statistics"} 1`)
 }

@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -16,52 +17,53 @@ const (
 	rareCount = 3
 )
 
-// effects are a linear model's coefficients, as a paper would give them.
-type effects struct {
-	// Odds is set for two classes, where a coefficient is a log odds ratio.
-	Odds   bool
-	Tables []effectTable
-}
-
-type effectTable struct {
-	Class    string // empty for a regression
-	Rows     []effect
-	Unlisted int
-}
-
 // An effect is what one change in one column does to the model's output.
 type effect struct {
-	Column, Change string
-	Weight         float64
-	PerUnit        string // for a number
-	Rare           bool
-	// The bar, on a scale of 100 with no effect at 50.
-	Left, Width int
+	column, change string
+	weight         float64
+	rare           bool
 }
 
-func (e effect) OddsRatio() string {
-	if ratio := math.Exp(e.Weight); ratio < 0.1 {
-		return figure.Number(ratio)
-	}
-	return figure.Fixed(math.Exp(e.Weight), 2)
-}
-
-func newEffects(r *study.Result) *effects {
+// weights shows what a trained linear model relies on, with a table for each class. Training
+// shrinks its weights by no known amount, so they are given only against the largest.
+func weights(r *study.Result) (tables []*figure.Table) {
 	classes := byClass(r)
-	if len(classes) == 0 {
-		return nil
-	}
 	if len(classes) > 1 {
 		centre(classes)
 	}
-	e := &effects{Odds: len(r.Data.Classes) == 2}
-	for _, coefficients := range classes {
-		table := effectTable{Class: coefficients[0].Class, Rows: contrasts(r, coefficients)}
-		table.keepLargest(max(mostEffects/len(classes), leastEffects))
-		e.Tables = append(e.Tables, table)
+	var effects [][]effect
+	largest := math.SmallestNonzeroFloat32
+	for i, coefficients := range classes {
+		effects = append(effects, contrasts(r, coefficients))
+		for _, e := range effects[i] {
+			largest = max(largest, math.Abs(e.weight))
+		}
 	}
-	e.drawBars()
-	return e
+	axis := figure.NewAxis([]float64{-1, 1}, false)
+	for i, rows := range effects {
+		t := &figure.Table{Header: append(figure.Cells(figure.Label, "Column", "Change"), figure.Cell{Text: "Relative weight", Kind: figure.Figure}, axis.Labels(""))}
+		tables = append(tables, t)
+		file, class := tables[0], classes[i][0].Class // one CSV file holds every class
+		file.Name, file.Fields = "weights", []string{"class", "column", "change", "relative_weight"}
+		for _, e := range rows {
+			file.Record(class, e.column, e.change, e.weight/largest)
+		}
+		if len(classes) > 1 {
+			t.Title = "For " + figure.Quote(class)
+		}
+		if most := max(mostEffects/len(classes), leastEffects); len(rows) > most {
+			slices.SortStableFunc(rows, func(a, b effect) int { return cmp.Compare(math.Abs(b.weight), math.Abs(a.weight)) })
+			rows, t.Note = rows[:most], fmt.Sprintf("Smaller weights not shown: %d.", len(rows)-most)
+		}
+		for _, e := range rows {
+			cells := figure.Cells(figure.Label, e.column, e.change)
+			if e.rare {
+				cells[1].Aside = "too rare to trust"
+			}
+			t.Add(append(cells, figure.Cell{Text: figure.Fixed(e.weight/largest, 2), Kind: figure.Figure}, axis.Bar(e.weight/largest))...)
+		}
+	}
+	return tables
 }
 
 // byClass returns a coefficient for every input of each class. One that the model
@@ -112,8 +114,8 @@ func contrasts(r *study.Result, coefficients []study.Coefficient) (rows []effect
 		own := coefficients[:column.Width()]
 		coefficients = coefficients[len(own):]
 		if !column.IsCategory() {
-			if rows = append(rows, rise(column.Name, own[0])); !rare(own[1]) {
-				rows = append(rows, effect{Column: column.Name, Change: "missing, against an average value", Weight: own[1].Weight})
+			if rows = append(rows, rise(column.Title(), own[0])); !rare(own[1]) {
+				rows = append(rows, effect{column: column.Title(), change: "missing, against an average value", weight: own[1].Weight})
 			}
 			continue
 		}
@@ -126,7 +128,7 @@ func contrasts(r *study.Result, coefficients []study.Coefficient) (rows []effect
 		}
 		for i, name := range append(names, "any other value", "missing") {
 			if declared := i < len(column.Values); i != base && (declared || !rare(own[i])) {
-				rows = append(rows, effect{Column: column.Name, Change: name + ", against " + names[base], Weight: own[i].Weight - own[base].Weight, Rare: rare(own[i])})
+				rows = append(rows, effect{column: column.Name, change: name + ", against " + names[base], weight: own[i].Weight - own[base].Weight, rare: rare(own[i])})
 			}
 		}
 	}
@@ -138,29 +140,5 @@ func rise(column string, c study.Coefficient) effect {
 	if c.PerUnit != 0 {
 		spread = c.Weight / c.PerUnit
 	}
-	return effect{Column: column, Change: "higher by " + figure.Number(spread), Weight: c.Weight, PerUnit: figure.Number(c.PerUnit)}
-}
-
-func (t *effectTable) keepLargest(most int) {
-	if len(t.Rows) > most {
-		slices.SortStableFunc(t.Rows, func(a, b effect) int { return cmp.Compare(math.Abs(b.Weight), math.Abs(a.Weight)) })
-		t.Rows, t.Unlisted = t.Rows[:most], len(t.Rows)-most
-	}
-}
-
-func (e *effects) drawBars() {
-	const half = 50
-	largest := math.SmallestNonzeroFloat32
-	for _, table := range e.Tables {
-		for _, row := range table.Rows {
-			largest = max(largest, math.Abs(row.Weight))
-		}
-	}
-	for _, table := range e.Tables {
-		for i := range table.Rows {
-			row := &table.Rows[i]
-			end := half + int(math.Round(half*row.Weight/largest))
-			row.Left, row.Width = min(end, half), max(end-half, half-end)
-		}
-	}
+	return effect{column: column, change: "higher by " + figure.Number(spread), weight: c.Weight}
 }

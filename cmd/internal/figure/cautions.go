@@ -1,0 +1,71 @@
+package figure
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/coinfold/coinfold/study"
+)
+
+// Cautions say where the figures are worse than they look.
+func Cautions(m *study.Metrics) (all []string) {
+	const chance, wide = 0.5, 0.3
+	if ends := m.Intervals["accuracy"]; ends[1]-ends[0] > wide || cmp.Or(m.Accuracy, m.AUC, m.Concordance, m.RMSE, m.MAE) == nil {
+		return []string{"Too few records were tested for the amount of noise, so these figures say little or nothing."}
+	}
+	key, name, ranking, ranks := "auc", "AUC", m.AUC, false
+	if m.Concordance != nil {
+		key, name, ranking = "concordance", "concordance", m.Concordance
+	}
+	if ranking != nil {
+		ends := span(m, key, *ranking)
+		switch ranks = ends[0] > chance; {
+		case ends[1]-ends[0] > wide:
+			all = append(all, "The "+name+" is very uncertain: too few records were tested for the amount of noise.")
+		case !ranks:
+			all = append(all, "These figures do not show that the model does better than chance.")
+		}
+	}
+	if m.Accuracy != nil && m.MajorityAccuracy != nil && *m.Accuracy <= *m.MajorityAccuracy {
+		text := "The accuracy is no higher than that of always answering with the commonest class."
+		if ranks {
+			text += " That is usual when an outcome is rare: judge the model by its AUC and calibration, and use its risks."
+		}
+		all = append(all, text)
+	}
+	if far(m, "mean_risk", m.MeanRisk, "observed_rate", m.ObservedRate) {
+		all = append(all, "The predicted risks are far from the observed rate. Do not read them as true probabilities.")
+	}
+	if far(m, "mean_prediction", m.MeanPrediction, "observed_mean", m.ObservedMean) {
+		all = append(all, "The mean prediction is far from the observed mean.")
+	}
+	if m.R2 != nil && span(m, "r2", *m.R2)[0] <= 0 {
+		all = append(all, "These figures do not show that the model does better than always answering with the average.")
+	}
+	return all
+}
+
+// far reports whether two means differ by a factor that their intervals cannot explain.
+// A factor says nothing of a mean that may be near zero beside the model's errors.
+func far(m *study.Metrics, key string, value *float64, otherKey string, other *float64) bool {
+	const factor = 1.25
+	if value == nil || other == nil {
+		return false
+	}
+	a, b := span(m, key, *value), span(m, otherKey, *other)
+	if b[0] > a[0] {
+		a, b = b, a
+	}
+	if m.RMSE != nil && a[0]-b[1] < *m.RMSE/10 {
+		return false
+	}
+	return a[0] > b[1]+(factor-1)*math.Abs(b[1])
+}
+
+// span returns a figure's interval, whose ends meet if it is exact.
+func span(m *study.Metrics, key string, value float64) [2]float64 {
+	if ends, ok := m.Intervals[key]; ok {
+		return ends
+	}
+	return [2]float64{value, value}
+}
