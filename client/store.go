@@ -82,7 +82,7 @@ func (s *store) save(state round.ClientState) error {
 
 // Amend carries a stopped client's state over from one task to config.Task, and
 // returns what differs between them, a line for each change. Only addresses,
-// keys, the deadline, min_clients and who the clients are may differ. Of config
+// keys, the deadline, min_clients, a client's rows and who the clients are may differ. Of config
 // it uses Task, StateDir, TotalDir and Key, which may be this client's in either task.
 func Amend(from *training.Task, config Config) (changes []string, err error) {
 	a, err := setup.NewAmendment(from, setup.Request{Role: setup.Client, Task: config.Task, Key: config.Key, StateDir: config.StateDir})

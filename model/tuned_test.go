@@ -61,7 +61,7 @@ func BenchmarkFactoredAgainstWhole(b *testing.B) {
 				whole()
 				middle := time.Now()
 				for group := range slices.Chunk(rows, 8) {
-					check(b, e.FactoredGradients(group, labels, gradient, func(int) { block.Add(gradient, true) }))
+					check(b, e.FactoredGradients(group, labels, gradient, func(int) { block.Add(gradient, 1) }))
 				}
 				block.Flush()
 				before, after = before+middle.Sub(start), after+time.Since(middle)

@@ -22,7 +22,7 @@ func TestFewDistinctRecordsAreCrowded(t *testing.T) {
 		for i := range digests {
 			digests[i] = sha256.Sum256(fmt.Append(nil, i%c.distinct))
 		}
-		if got := crowded(digests); got != c.want {
+		if got := crowded(digests, func(int) bool { return true }); got != c.want {
 			t.Errorf("%d records, %d distinct: crowded is %v", c.records, c.distinct, got)
 		}
 	}

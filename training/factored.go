@@ -28,26 +28,26 @@ func (pool *enginePool) sum(ctx context.Context, set *dataset.Set, v view, d upd
 				return w.addFactored(e, set, v, d, items, part)
 			}
 			for i := range items {
-				record, counts := d.At(i)
+				record, weight := d.At(i)
 				label := w.load(set, v.scaling, record)
 				if err := w.engine.Gradient(w.features, v.scaling.Label(label), w.gradient); err != nil {
 					return err
 				}
-				part.AddGradient(w.gradient, counts)
+				part.AddGradient(w.gradient, weight)
 			}
 			return nil
 		})
 	}})
 }
 
-// addFactored groups the records as they come, whether they count or not.
+// addFactored groups the records as they come, whatever their weights.
 func (w *worker) addFactored(e factoring, set *dataset.Set, v view, d update.Draw, items iter.Seq[int], part *update.Part) error {
 	rows := slices.Collect(slices.Chunk(make([]float32, factoredGroup*set.Features()), set.Features()))
-	labels, counts, held := make([]float32, factoredGroup), make([]bool, factoredGroup), 0
-	add := func(i int) { part.AddFactored(w.gradient, e.Outers(), counts[i]) }
+	labels, weights, held := make([]float32, factoredGroup), make([]update.Weight, factoredGroup), 0
+	add := func(i int) { part.AddFactored(w.gradient, e.Outers(), weights[i]) }
 	for i := range items {
 		var record int
-		record, counts[held] = d.At(i)
+		record, weights[held] = d.At(i)
 		labels[held] = v.scaling.Label(v.scaling.Record(set, record, rows[held]))
 		if held = (held + 1) % factoredGroup; held == 0 {
 			if err := e.FactoredGradients(rows, labels, w.gradient, add); err != nil {

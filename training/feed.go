@@ -31,9 +31,22 @@ type records struct {
 
 func (r *records) Records() int { return r.source.Records() }
 
+func (r *records) Rows() []update.Row {
+	if r.plan.core.Rows == nil && len(r.plan.data.Where) == 0 {
+		return nil
+	}
+	rows := make([]update.Row, r.Records())
+	for i := range rows {
+		rows[i] = r.feeder.row(i)
+	}
+	return rows
+}
+
 func (r *records) Digests(ctx context.Context) ([][sha256.Size]byte, error) {
 	digests, err := r.feeder.digests(ctx)
-	r.crowded = crowded(digests)
+	if core := r.plan.core; core.Rows == nil && core.Holdout < 1 {
+		r.crowded = crowded(digests, func(i int) bool { return len(r.plan.data.Where) == 0 || r.feeder.row(i).InCohort })
+	}
 	return digests, err
 }
 
@@ -98,6 +111,7 @@ func (d *design) view(public []byte, clip float64) view {
 
 // feeder is a client's records, whoever holds them.
 type feeder interface {
+	row(record int) update.Row
 	digests(ctx context.Context) ([][sha256.Size]byte, error)
 	gradients(ctx context.Context, v view, d update.Draw, total *update.Total) error
 	scores(ctx context.Context, v view, d update.Draw, total *update.Total) error
@@ -121,21 +135,31 @@ func (v view) weigh(gradient []float32, label float32) {
 
 // binner returns a function that counts a record's score in the part. Outputs of
 // the wrong length are not counted, which the total then refuses.
-func (v view) binner(part *update.Part) func(outputs []float32, label float32, counts bool) {
-	return func(outputs []float32, label float32, counts bool) {
+func (v view) binner(part *update.Part) visitor {
+	return func(outputs []float32, label float32, weight update.Weight) {
 		if len(outputs) == v.outputs {
 			part.Add(func(out *update.Sink) {
 				if v.numeric {
 					outputs = []float32{float32(v.scaling.Value(outputs[0]))}
 				}
 				v.score(analysis.Record{Inputs: outputs, Label: label}, out)
-			}, counts)
+			}, weight)
 		}
 	}
 }
 
 // foreign feeds from a Source that holds its own records.
-type foreign struct{ Source }
+type foreign struct {
+	Source
+	// persons is set if the task has them.
+	persons PersonSource
+}
+
+func (f foreign) row(record int) update.Row {
+	person := f.persons.Person(record)
+	hash := sha256.Sum256([]byte(person))
+	return update.Row{Person: update.Identifier(hash[:]), Known: person != "", InCohort: true}
+}
 
 func (f foreign) digests(ctx context.Context) ([][sha256.Size]byte, error) {
 	digests, err := f.Source.(Scorer).Digests(ctx)
@@ -147,23 +171,43 @@ func (f foreign) digests(ctx context.Context) ([][sha256.Size]byte, error) {
 
 func (f foreign) gradients(ctx context.Context, v view, d update.Draw, total *update.Total) error {
 	return total.Fill(func(part *update.Part) error {
-		if padded, ok := f.Source.(PaddedSource); ok {
-			return padded.PaddedGradients(ctx, v.weights, d.Batch, d.Padding, part.AddGradient)
+		if f.persons != nil {
+			records, next := shuffled(d)
+			return f.Gradients(ctx, v.weights, records, func(gradient []float32) { part.AddGradient(gradient, next()) })
 		}
-		if err := f.Gradients(ctx, v.weights, d.Batch, func(gradient []float32) { part.AddGradient(gradient, true) }); err != nil {
+		if padded, ok := f.Source.(PaddedSource); ok {
+			return padded.PaddedGradients(ctx, v.weights, d.Batch, d.Padding, func(gradient []float32, counts bool) {
+				var weight update.Weight
+				if counts {
+					weight = update.Whole
+				}
+				part.AddGradient(gradient, weight)
+			})
+		}
+		if err := f.Gradients(ctx, v.weights, d.Batch, func(gradient []float32) { part.AddGradient(gradient, update.Whole) }); err != nil {
 			return err
 		}
-		return f.Gradients(ctx, v.weights, d.Padding, func(gradient []float32) { part.AddGradient(gradient, false) })
+		return f.Gradients(ctx, v.weights, d.Padding, func(gradient []float32) { part.AddGradient(gradient, 0) })
 	})
 }
 
 func (f foreign) scores(ctx context.Context, v view, d update.Draw, total *update.Total) error {
-	order := update.SecretOrder(d.Len())
+	records, next := shuffled(d)
 	return total.Fill(func(part *update.Part) error {
-		count, visits := v.binner(part), 0
-		return f.Source.(Scorer).Scores(ctx, v.weights, d.Records(order), func(outputs []float32, label float32) {
-			count(outputs, label, visits < len(order) && order[visits] < len(d.Batch))
-			visits++
-		})
+		count := v.binner(part)
+		return f.Source.(Scorer).Scores(ctx, v.weights, records, func(outputs []float32, label float32) { count(outputs, label, next()) })
 	})
+}
+
+// shuffled returns a draw's records in a secret order, and a function that gives
+// their weights in turn. A visit too many gets none, and the total refuses it.
+func shuffled(d update.Draw) (records []int, next func() update.Weight) {
+	order := update.SecretOrder(d.Len())
+	return d.Records(order), func() (weight update.Weight) {
+		if len(order) > 0 {
+			_, weight = d.At(order[0])
+			order = order[1:]
+		}
+		return weight
+	}
 }

@@ -20,24 +20,32 @@ type Learner struct {
 }
 
 // NewLearner returns the learner of the client at that index of [Task.Clients].
+// If the task has persons, it refuses a source with more of them, or more rows, than the client declares.
 func (p *Plan) NewLearner(client int, source Source) (*Learner, error) {
 	r, err := p.newRecords(client, source)
 	if err != nil {
 		return nil, err
 	}
-	return &Learner{hidden.Hide(p.core.NewClient(client, r)), r}, nil
+	core, err := p.core.NewClient(client, r)
+	if err != nil {
+		return nil, err
+	}
+	return &Learner{hidden.Hide(core), r}, nil
 }
 
 func (p *Plan) newRecords(client int, source Source) (*records, error) {
 	if err := p.checkClient(client); err != nil {
 		return nil, err
 	}
-	r := &records{plan: p, client: client, source: source, feeder: foreign{source}, momentum: p.newMomentum()}
+	r := &records{plan: p, client: client, source: source, feeder: foreign{Source: source}, momentum: p.newMomentum()}
 	table, isTable := source.(*tableSource)
 	_, scores := source.(Scorer)
+	persons, namesPersons := source.(PersonSource)
 	switch {
 	case source == nil:
 		return nil, errors.New("the client has no source of gradients")
+	case isTable && p.core.Rows != nil && !table.set.HasPersons():
+		return nil, errors.New("the task has privacy.person, and the data has no persons; load it from a table with that column, by the task's own schema")
 	case isTable:
 		r.feeder = table
 		// Without scaling or class weights, what a record is concerns only the caller's engine.
@@ -50,8 +58,14 @@ func (p *Plan) newRecords(client int, source Source) (*records, error) {
 		return nil, errors.New("the task declares columns, and this source keeps its records to itself; load the table, and make the source from its set")
 	case len(p.analyses) > step.Kinds:
 		return nil, errors.New("the task has [[analyses]], and this source keeps its records to itself; load them, and make the source from their set")
+	case len(p.data.Where) > 0:
+		return nil, errors.New("the task has data.where, and this source keeps its records to itself; load them, and make the source from their set")
 	case p.scores != nil && !scores:
 		return nil, errors.New("the task has [evaluation], and this source gives only gradients; use one that is a Scorer")
+	case p.core.Rows != nil && !namesPersons:
+		return nil, errors.New("the task has privacy.person, and this source does not say whose each record is; use one that is a PersonSource")
+	case p.core.Rows != nil:
+		r.feeder = foreign{source, persons}
 	}
 	return r, nil
 }
@@ -61,7 +75,7 @@ func (p *Plan) newRecords(client int, source Source) (*records, error) {
 // The state that it returns is as private as the data, and must be on disk before
 // the next upload. For any other task it is nil.
 //
-// Only records that were there, unchanged, at every start are evaluated. A client
+// Only records, or whole persons, that were there, unchanged, at every start are evaluated. A client
 // that has lost its state must not take part in the evaluation, and one that has
 // taken part must not return to an earlier step.
 func (l *Learner) HoldOut(ctx context.Context, stored []byte) (state []byte, err error) {
@@ -71,13 +85,15 @@ func (l *Learner) HoldOut(ctx context.Context, stored []byte) (state []byte, err
 
 // crowded reports whether the usual record has copies, and so many that the
 // holdout, which keeps them together, is in effect drawn from a few hundred records.
-func crowded(digests [][sha256.Size]byte) bool {
+func crowded(digests [][sha256.Size]byte, inCohort func(record int) bool) bool {
 	const looked, effective = 1 << 14, 500
 	copies, pairs, seen := map[[sha256.Size]byte]int{}, 0, 0
 	for i := 0; i < len(digests); i += 1 + len(digests)/looked {
-		pairs += copies[digests[i]]
-		copies[digests[i]]++
-		seen++
+		if inCohort(i) {
+			pairs += copies[digests[i]]
+			copies[digests[i]]++
+			seen++
+		}
 	}
 	return 2*pairs > seen && 2*effective*pairs > seen*seen
 }
@@ -112,12 +128,18 @@ func newJob(stage, release int, public []byte) *round.Job {
 }
 
 // Warning says if the data is so unlike what the task declares that upload
-// times could tell something about it, or if it suits no holdout. It depends on
+// times could tell something about it, if none of it counts, or if it suits no holdout. It depends on
 // the records, so it is for their owner and not for a log.
 func (l *Learner) Warning() string {
 	p, records := l.own.plan.core, int64(l.own.Records())
 	if records == 0 {
 		return "the data holds no records, and upload times will show it"
+	}
+	if hidden.Of(l).Weightless() {
+		return "no row can count, since each fails data.where or lacks an identifier, so this client adds nothing; compare those columns with the task"
+	}
+	if p.Rows != nil { // the work is fixed, and copies of a row may be on either side
+		return ""
 	}
 	declared := int64(p.Records[l.own.client])
 	for stage := range p.Stages {

@@ -117,11 +117,11 @@ func (p *Plan) newSimulator(ctx context.Context, s Simulation) (*simulator, erro
 		}
 		records, err := p.newRecords(client, source)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("client %d: %w", client, err)
 		}
 		learner, err := p.core.Simulate(ctx, client, records, seeded.Stream(s.Seed, fmt.Sprint("simulated holdout of client ", client)))
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("client %d: %w", client, err)
 		}
 		sim.learners = append(sim.learners, learner)
 		sim.batches = append(sim.batches, seeded.Stream(s.Seed, fmt.Sprint("simulated batches of client ", client)))

@@ -42,6 +42,17 @@ type Scorer interface {
 	Scores(ctx context.Context, weights []float32, batch []int, visit func(outputs []float32, label float32)) error
 }
 
+// PersonSource is a Source that can take part in a task with [Privacy.Person]. Its
+// Gradients must call visit in the order of batch, since each gradient gets the weight
+// of its record's person, after the clip. A round then asks for every record, in a secret order.
+type PersonSource interface {
+	Source
+	// Person returns what identifies a record's person, or "" for a record that is to
+	// add nothing. Records with equal text are one person. It must be the same in every
+	// run, and must follow from that record alone: a number given out in turn does not.
+	Person(record int) string
+}
+
 // BatchEngine runs a model on several records at once. It makes the promises of
 // a [Source], and calls visit once for each record, in order.
 type BatchEngine interface {

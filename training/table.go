@@ -5,8 +5,11 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"iter"
+	"runtime"
 	"slices"
 	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/dataset"
@@ -20,8 +23,8 @@ type tableSource struct {
 	runner runner
 }
 
-// A visitor takes one record's gradient or outputs, which it may change, and its raw label.
-type visitor func(vector []float32, label float32, counts bool)
+// A visitor takes one record's gradient or outputs, which it may change, its raw label and its weight.
+type visitor func(vector []float32, label float32, weight update.Weight)
 
 // A runner runs a model on the records of a draw. Each goroutine that it uses
 // calls join, which must call work with a visitor for that goroutine.
@@ -39,7 +42,7 @@ func (s *tableSource) Gradients(ctx context.Context, weights []float32, batch []
 	var mu sync.Mutex
 	v := view{weights: weights, scaling: new(inputs.Scaling)}
 	return s.runner.run(ctx, s.set, v, update.Draw{Batch: batch}, true, func(work func(visitor) error) error {
-		return work(func(gradient []float32, _ float32, _ bool) {
+		return work(func(gradient []float32, _ float32, _ update.Weight) {
 			mu.Lock()
 			defer mu.Unlock()
 			visit(gradient)
@@ -47,27 +50,47 @@ func (s *tableSource) Gradients(ctx context.Context, weights []float32, batch []
 	})
 }
 
+func (s *tableSource) row(record int) (row update.Row) {
+	if row.InCohort = s.set.InCohort(record); s.set.HasPersons() {
+		row.Person, row.Known = s.set.Person(record)
+	}
+	return row
+}
+
 func (s *tableSource) digests(ctx context.Context) ([][sha256.Size]byte, error) {
 	digests := make([][sha256.Size]byte, s.set.Len())
 	var record []byte
 	for i := 0; i < len(digests) && ctx.Err() == nil; i++ {
-		record = s.set.AppendRecord(record[:0], i)
+		if record = s.set.AppendRecord(record[:0], i); !s.set.InCohort(i) {
+			record = append(record, 0) // a filter may read a column that is no input
+		}
 		digests[i] = sha256.Sum256(record)
 	}
 	return digests, ctx.Err()
 }
 
+// minRowsPerCore is enough work to pay for a goroutine and its part of the sum.
+const minRowsPerCore = 2048
+
+// rows gives each core an equal stretch of the draw.
 func (s *tableSource) rows(ctx context.Context, d update.Draw, total *update.Total, vector func(analysis.Record, analysis.Sink)) error {
-	row := analysis.Record{Inputs: make([]float32, s.set.Features())}
-	fill := func(out *update.Sink) { vector(row, out) }
-	return total.Fill(func(part *update.Part) error {
-		for i := 0; i < d.Len() && ctx.Err() == nil; i++ {
-			record, counts := d.At(i)
-			row.Label = s.set.Record(record, row.Inputs)
-			part.Add(fill, counts)
-		}
-		return ctx.Err()
-	})
+	var group errgroup.Group
+	cores := min(runtime.GOMAXPROCS(0), 1+d.Len()/minRowsPerCore)
+	for core := range cores {
+		group.Go(func() error {
+			row := analysis.Record{Inputs: make([]float32, s.set.Features())}
+			fill := func(out *update.Sink) { vector(row, out) }
+			return total.Fill(func(part *update.Part) error {
+				for i, end := core*d.Len()/cores, (core+1)*d.Len()/cores; i < end && ctx.Err() == nil; i++ {
+					record, weight := d.At(i)
+					row.Label = s.set.Record(record, row.Inputs)
+					part.Add(fill, weight)
+				}
+				return ctx.Err()
+			})
+		})
+	}
+	return group.Wait()
 }
 
 func (s *tableSource) gradients(ctx context.Context, v view, d update.Draw, total *update.Total) error {
@@ -77,9 +100,9 @@ func (s *tableSource) gradients(ctx context.Context, v view, d update.Draw, tota
 	}
 	return s.runner.run(ctx, s.set, v, d, true, func(work func(visitor) error) error {
 		return total.Fill(func(part *update.Part) error {
-			return work(func(gradient []float32, label float32, counts bool) {
+			return work(func(gradient []float32, label float32, weight update.Weight) {
 				v.weigh(gradient, label)
-				part.AddGradient(gradient, counts)
+				part.AddGradient(gradient, weight)
 			})
 		})
 	})
@@ -95,7 +118,7 @@ func (pool *enginePool) run(ctx context.Context, set *dataset.Set, v view, d upd
 	return pool.each(ctx, job{v.weights, d.Len(), func(w *worker, items iter.Seq[int]) error {
 		return join(func(visit visitor) (err error) {
 			for i := range items {
-				record, counts := d.At(i)
+				record, weight := d.At(i)
 				var label float32
 				vector := w.gradient
 				if differentiate {
@@ -108,7 +131,7 @@ func (pool *enginePool) run(ctx context.Context, set *dataset.Set, v view, d upd
 				if err != nil {
 					return err
 				}
-				visit(vector, label, counts)
+				visit(vector, label, weight)
 			}
 			return nil
 		})
@@ -138,9 +161,9 @@ func (b batchRunner) run(ctx context.Context, set *dataset.Set, v view, d update
 			}
 			each := func(vector []float32) {
 				i := min(visits, count-1) // a visit too many is counted, for the total to refuse
-				_, counts := d.At(order[start+i])
+				_, weight := d.At(order[start+i])
 				own, visits = append(own[:0], vector...), visits+1
-				visit(own, raw[i], counts)
+				visit(own, raw[i], weight)
 			}
 			if differentiate {
 				err = b.engine.Gradients(ctx, v.weights, rows[:count], labels[:count], each)

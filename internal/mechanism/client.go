@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 
 	"github.com/coinfold/coinfold/internal/prg"
 	"github.com/coinfold/coinfold/internal/protocol/round"
@@ -15,6 +16,8 @@ import (
 // A Source is a client's records, and the analyses' view of them.
 type Source interface {
 	Records() int
+	// Rows describes each record. It is nil if the task has neither persons nor a filter.
+	Rows() []update.Row
 	// Digests returns a hash of each record's own values.
 	Digests(ctx context.Context) ([][sha256.Size]byte, error)
 	// Feed gives the total the vector of each record of the draw.
@@ -34,13 +37,35 @@ type summer struct {
 	plan   *Plan
 	index  int
 	source Source
+	units  update.Units
 	split  *update.Split
 }
 
 // NewClient returns the client at that index of the task.
-func (p *Plan) NewClient(index int, source Source) *Client {
-	return &Client{summer{plan: p, index: index, source: source}}
+func (p *Plan) NewClient(index int, source Source) (*Client, error) {
+	s, err := p.newSummer(index, source)
+	return &Client{s}, err
 }
+
+// newSummer refuses a source above the bounds of a task on persons. The errors reach
+// logs, so they give only the task's figures.
+func (p *Plan) newSummer(index int, source Source) (summer, error) {
+	s, rows := summer{plan: p, index: index, source: source}, source.Rows()
+	if p.Rows == nil {
+		s.units = update.ByRecord(rows)
+		return s, nil
+	}
+	switch s.units = update.ByPerson(rows, p.PersonRows); {
+	case len(rows) > p.Rows[index]:
+		return summer{}, fmt.Errorf("the data holds more than the %d rows that the task allows this client, so upload times would show them; raise rows in the task", p.Rows[index])
+	case s.units.Len(len(rows)) > p.Records[index]:
+		return summer{}, fmt.Errorf("the data holds more than the %d persons that the task allows this client; raise records in the task", p.Records[index])
+	}
+	return s, nil
+}
+
+// Weightless says that the client has records, and that none of them can count. That is secret.
+func (c *Client) Weightless() bool { return c.units.Weightless() }
 
 // HoldOut splits the records, and must come first at every start. stored is the
 // State of the last split that an upload was made from. Without a holdout it does nothing.
@@ -68,9 +93,11 @@ func (c *Client) Vector(ctx context.Context, job *round.Job) ([]uint64, error) {
 
 // Simulate returns a simulated client whose holdout follows from random.
 func (p *Plan) Simulate(ctx context.Context, index int, source Source, random *prg.Stream) (*Simulated, error) {
-	s := &Simulated{summer{plan: p, index: index, source: source}}
-	_, err := s.holdOut(ctx, nil, random)
-	return s, err
+	s, err := p.newSummer(index, source)
+	if err == nil {
+		_, err = s.holdOut(ctx, nil, random)
+	}
+	return &Simulated{s}, err
 }
 
 // Sum is [Client.Vector] on a batch that follows from random.
@@ -86,7 +113,7 @@ func (s *summer) holdOut(ctx context.Context, stored []byte, random *prg.Stream)
 	if err != nil {
 		return split, err
 	}
-	if split, err = update.NewSplit(random, stored, s.plan.Holdout, digests); err == nil {
+	if split, err = s.units.Split(random, stored, s.plan.Holdout, digests); err == nil {
 		s.split = &update.Split{Training: split.Training, HeldOut: split.HeldOut}
 	}
 	return split, err
@@ -102,7 +129,7 @@ func (s *summer) side(side Side) (update.Side, error) {
 	case side == Kept:
 		return s.split.Training, nil
 	}
-	return update.All(s.source.Records()), nil
+	return update.All(s.units.Len(s.source.Records())), nil
 }
 
 func (s *summer) sum(ctx context.Context, job *round.Job, random *prg.Stream, work int) ([]int64, error) {
@@ -114,7 +141,7 @@ func (s *summer) sum(ctx context.Context, job *round.Job, random *prg.Stream, wo
 	}
 	r := update.Release{
 		Length: st.Length, Precision: p.Noise.Precision, Rate: st.Rate, Norm: st.NormAt(release), Blocks: st.Blocks,
-		Work: work, Clamp: p.planned[stage].clamps[s.index], Radius: p.Radius(stage, release, s.index),
+		Units: s.units, Work: work, Clamp: p.planned[stage].clamps[s.index], Radius: p.Radius(stage, release, s.index),
 	}
 	sum, err := r.Sum(random, side, func(d update.Draw, total *update.Total) error { return s.source.Feed(ctx, job, d, total) })
 	if err != nil {

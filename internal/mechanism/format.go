@@ -43,6 +43,9 @@ func (s *Settings) newFormat(stage int, noiseBound, spare uint64) (f format, _ e
 			clamp = radius
 		}
 		worst.Add(worst, clamp).Add(worst, new(big.Int).SetUint64(spare))
+		if s.Rows != nil {
+			work = s.Rows[client] // one person could fill any smaller bound
+		}
 		f.work, f.clamps = append(f.work, work), append(f.clamps, clamp.Int64())
 	}
 	f.wireBits = worst.BitLen() + 1

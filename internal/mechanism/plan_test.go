@@ -96,11 +96,14 @@ func TestInvariant9AnAmendedPlanContinuesOnlyWithTheSameStages(t *testing.T) {
 // hostile is an analysis that gives each record as large a vector as it can.
 type hostile struct {
 	records []int
+	rows    []update.Row
 	worked  int
 	counted []int
 }
 
 func (h *hostile) Records() int { return len(h.records) }
+
+func (h *hostile) Rows() []update.Row { return h.rows }
 
 func (h *hostile) Digests(context.Context) (digests [][sha256.Size]byte, _ error) {
 	for _, record := range h.records {
@@ -117,8 +120,8 @@ func (h *hostile) Feed(_ context.Context, _ *round.Job, d update.Draw, total *up
 	h.worked, h.counted = d.Len(), nil
 	return total.Fill(func(part *update.Part) error {
 		for i := range d.Len() {
-			record, counts := d.At(i)
-			if counts {
+			record, weight := d.At(i)
+			if weight > 0 {
 				h.counted = append(h.counted, h.records[record])
 			}
 			part.Add(func(out *update.Sink) {
@@ -128,7 +131,7 @@ func (h *hostile) Feed(_ context.Context, _ *round.Job, d update.Draw, total *up
 				for block := 0; len(out.Values()) == 0 && block < 1+h.records[record]%4; block++ {
 					out.Count(block, 99*block)
 				}
-			}, counts)
+			}, weight)
 		}
 		return nil
 	})
@@ -147,7 +150,7 @@ func TestInvariant2NoAnalysisMovesAnyReleaseOfAnyListByMoreThanItsNorm(t *testin
 		s := threeSteps(anyStages(random, false))
 		s.Backend, s.Records, s.Holdout, s.Noise.Scaling.Repair = "spy", []int{120}, 0.5, noise.Snap
 		p, with, without := planOf(s), &hostile{records: all}, &hostile{records: slices.Delete(slices.Clone(all), 0, 1)}
-		larger, smaller := p.NewClient(0, with), p.NewClient(0, without)
+		larger, smaller := must(p.NewClient(0, with)), must(p.NewClient(0, without))
 		if _, err := larger.Vector(t.Context(), job(0, 0)); err == nil {
 			t.Fatal("it computed before its records had sides")
 		}

@@ -1,8 +1,9 @@
 // Package mechanism is the one mechanism that every analysis runs on.
 //
 // A task is a fixed list of stages. A stage is a number of releases. A release is
-// the sum, over the sampled records of one side of the holdout, of a vector of
-// bounded norm, plus joint noise. The package samples, pads and bounds whatever it
+// the sum, over the sampled units of one side of the holdout, of a vector of
+// bounded norm, plus joint noise. A unit is a record, or a person, whose vector is
+// a weighted sum of those of its records. The package samples, weighs, pads and bounds whatever it
 // is given, plans the noise and the proofs, and accounts for the whole list. It
 // trusts one thing: that a record's vector depends on that record, the task and
 // earlier releases alone. docs/accounting.md has the arguments.
@@ -13,6 +14,7 @@
 package mechanism
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -94,6 +96,9 @@ func (s *Settings) Check() error {
 	if len(s.Stages) < 1 || len(s.Stages) > wire.MaxStages {
 		return fmt.Errorf("the task has %d stages; it needs from 1 to %d", len(s.Stages), wire.MaxStages)
 	}
+	if s.Rows != nil && (len(s.Rows) != len(s.Records) || slices.ContainsFunc(s.Rows, func(rows int) bool { return rows < 1 }) || s.PersonRows < 1) {
+		return errors.New("privacy.person needs rows of 1 or more for every client, and a person_rows that is not negative")
+	}
 	for index, stage := range s.Stages {
 		if fault := stage.fault(s.Stages[:index], s.Holdout); fault != "" {
 			return fmt.Errorf("stage %q %s", stage.Name, fault)
@@ -117,6 +122,8 @@ func (s Stage) fault(earlier []Stage, holdout float64) string {
 		return "needs a bin in every block, and the length and the norm that follow from its blocks"
 	case s.Side == HeldOut && holdout == 0:
 		return "reads held-out records, and the task holds none out; set evaluation.holdout"
+	case s.Side == Kept && holdout == 1:
+		return "reads kept records, and the task holds all out; lower evaluation.holdout"
 	case s.Side != HeldOut && follows(func(e Stage) bool { return e.Side == HeldOut }):
 		return "reads kept records after a held-out stage; put it before that"
 	case s.Rate < 1 && follows(func(e Stage) bool { return e.Rate < 1 && (e.Reads(s.Side) || s.Side == All) }):

@@ -11,7 +11,7 @@ import (
 	"github.com/coinfold/coinfold/internal/prg"
 )
 
-// A Side is the records that a stage may draw from.
+// A Side is the records, or the persons, that a stage may draw from.
 type Side struct {
 	records []int // nil stands for 0 to length-1
 	length  int
@@ -60,6 +60,11 @@ type Split struct {
 // A record that was edited or added since an earlier start may have been trained
 // on in another form. If it falls on the held-out side, it is on neither.
 func NewSplit(random *prg.Stream, stored []byte, fraction float64, digests [][sha256.Size]byte) (Split, error) {
+	return newSplit(random, stored, fraction, digests, nil)
+}
+
+// newSplit goes by identifiers for the sides, if there are any. Each digest is then a person's.
+func newSplit(random *prg.Stream, stored []byte, fraction float64, digests [][sha256.Size]byte, identifiers []Identifier) (Split, error) {
 	secret, present := make([]byte, secretSize), map[tag]int{}
 	first := len(stored) == 0
 	if first {
@@ -74,7 +79,13 @@ func NewSplit(random *prg.Stream, stored []byte, fraction float64, digests [][sh
 		mac.Reset()
 		mac.Write(digests[record][:])
 		keyed = mac.Sum(keyed[:0])
-		switch name := tag(keyed[8:]); {
+		name := tag(keyed[8:])
+		if identifiers != nil {
+			mac.Reset()
+			mac.Write(identifiers[record][:])
+			keyed = mac.Sum(keyed[:0])
+		}
+		switch {
 		case binary.LittleEndian.Uint64(keyed)>>1 >= below:
 			split.Training.add(record)
 		case first || present[name] > 0:

@@ -9,17 +9,41 @@ import (
 // A Draw names the records of one upload. Those of Padding get the same work as
 // those of Batch, and are left out of the sum, so that time does not show the
 // size of the batch.
-type Draw struct{ Batch, Padding []int }
+type Draw struct {
+	Batch, Padding []int
+	weights        []Weight // of Batch; nil if every one is whole
+}
 
 // Len is the number of records to work on.
 func (d Draw) Len() int { return len(d.Batch) + len(d.Padding) }
 
-// At returns the i-th record to work on, and whether it counts.
-func (d Draw) At(i int) (record int, counts bool) {
-	if i < len(d.Batch) {
-		return d.Batch[i], true
+// At returns the i-th record to work on, and its weight.
+func (d Draw) At(i int) (record int, weight Weight) {
+	switch {
+	case i >= len(d.Batch):
+		return d.Padding[i-len(d.Batch)], 0
+	case d.weights == nil:
+		return d.Batch[i], Whole
 	}
-	return d.Padding[i-len(d.Batch)], false
+	return d.Batch[i], d.weights[i]
+}
+
+// tally is what a feed has added, or should have.
+type tally struct {
+	records int
+	weight  Weight
+}
+
+func (t *tally) add(records int, weight Weight) {
+	t.records, t.weight = t.records+records, t.weight+weight
+}
+
+func (d Draw) tally() (t tally) {
+	for i := range d.Len() {
+		_, weight := d.At(i)
+		t.add(1, weight)
+	}
+	return t
 }
 
 // Records returns the records at those places of the draw.

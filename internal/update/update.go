@@ -4,7 +4,7 @@
 //
 // What computes a record's vector is outside, and is trusted only
 // to look at one record at a time. Whatever values it gives, adding or removing
-// a record moves [Release.Sum] by at most the release's norm.
+// a unit, which is a record or a person, moves [Release.Sum] by at most the release's norm.
 package update
 
 import (
@@ -21,7 +21,9 @@ import (
 // Release is what one client must know to contribute to one release.
 type Release struct {
 	Length, Precision int
-	// Rate is the probability that a record is sampled.
+	// Units groups and weighs the records. Its zero value makes each a whole unit.
+	Units Units
+	// Rate is the probability that a unit is sampled.
 	Rate float64
 	// Norm is the largest L2 norm of one record's vector.
 	Norm float64
@@ -36,21 +38,22 @@ type Release struct {
 	Radius uint64
 }
 
-// A Feed gives the total one vector for each record of the draw.
+// A Feed gives the total one vector for each record of the draw, with that record's weight.
 type Feed func(Draw, *Total) error
 
 // Sum draws a secret batch from the side, and returns the sum of its records'
 // vectors, in grid steps. Its errors give no count, since a batch's size is secret.
 func (r Release) Sum(random *prg.Stream, side Side, feed Feed) ([]int64, error) {
-	d := draw(random, side, r.Rate, r.Work)
-	if float64(len(d.Batch))*math.Ldexp(r.Norm, r.Precision) >= 1<<63 {
+	d := r.Units.draw(random, side, r.Rate, r.Work)
+	due := d.tally()
+	if due.weight.factor()*math.Ldexp(r.Norm, r.Precision) >= 1<<63 {
 		return nil, errors.New("the data holds far more records than the task declares, and their sum could overflow; correct records in the task")
 	}
 	total := &Total{release: r}
 	if err := cmp.Or(feed(d, total), total.err); err != nil {
 		return nil, err
 	}
-	if total.visits != [2]int{len(d.Padding), len(d.Batch)} {
+	if total.visits != due {
 		return nil, errors.New("the source of the records' vectors did not return exactly one for each record")
 	}
 	return resized(total.values, r.Length), nil
@@ -63,11 +66,11 @@ func (r Release) Vector(fill func(*Sink)) []int64 {
 
 // Total adds up [Release.Vector] for so many records. It is for tests of analyses.
 func (r Release) Total(records int, fill func(record int, out *Sink)) []int64 {
-	p := Part{release: &r, sums: [2][]int64{1: make([]int64, r.Length)}}
+	p := Part{release: &r, sum: make([]int64, r.Length)}
 	for record := range records {
-		p.Add(func(out *Sink) { fill(record, out) }, true)
+		p.Add(func(out *Sink) { fill(record, out) }, Whole)
 	}
-	return p.sums[1]
+	return p.sum
 }
 
 // Bound clamps each coordinate, and then projects the vector onto the ball.
@@ -88,19 +91,18 @@ type Total struct {
 
 	mu     sync.Mutex
 	values []int64 // made late, so that waiting clients hold no memory
-	visits [2]int
+	visits tally
 	err    error
 }
 
 // A Part is one goroutine's share of a [Total].
 type Part struct {
 	release *Release
-	// Index 0 is for padding, which is thrown away, and 1 for the batch.
-	sums   [2][]int64
-	visits [2]int
-	block  *clip.Block // made by the first factored gradient
-	sink   *Sink       // made by the first call of Add
-	err    error
+	sum     []int64
+	visits  tally
+	block   *clip.Block // made by the first factored gradient
+	sink    *Sink       // made by the first call of Add
+	err     error
 }
 
 var spareParts = sync.Pool{New: func() any { return new(Part) }}
@@ -110,8 +112,8 @@ func (t *Total) Fill(fill func(*Part) error) error {
 	length := t.release.Length
 	p := spareParts.Get().(*Part)
 	defer spareParts.Put(p)
-	*p = Part{release: &t.release, sums: [2][]int64{resized(p.sums[0], length), resized(p.sums[1], length)}}
-	clear(p.sums[1])
+	*p = Part{release: &t.release, sum: resized(p.sum, length)}
+	clear(p.sum)
 	err := fill(p)
 	if p.block != nil {
 		p.block.Flush()
@@ -121,38 +123,34 @@ func (t *Total) Fill(fill func(*Part) error) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.values, t.err = resized(t.values, length), cmp.Or(t.err, p.err)
-	t.visits[0], t.visits[1] = t.visits[0]+p.visits[0], t.visits[1]+p.visits[1]
-	for i, value := range p.sums[1] {
+	t.visits.add(p.visits.records, p.visits.weight)
+	for i, value := range p.sum {
 		t.values[i] += value
 	}
 	return err
 }
 
-func (p *Part) visit(counts bool) []int64 {
-	which := 0
-	if counts {
-		which = 1
-	}
-	p.visits[which]++
-	return p.sums[which]
+func (p *Part) visit(weight Weight) (factor float64) {
+	p.visits.add(1, weight)
+	return weight.factor()
 }
 
-// AddGradient clips one record's gradient and adds it.
-func (p *Part) AddGradient(gradient []float32, counts bool) {
-	if sum := p.visit(counts); p.fits(gradient) {
-		clip.Accumulate(sum, gradient, p.release.Norm, p.release.Precision)
+// AddGradient clips one record's gradient, weighs it and adds it.
+func (p *Part) AddGradient(gradient []float32, weight Weight) {
+	if factor := p.visit(weight); p.fits(gradient) {
+		clip.AccumulateWeighted(p.sum, gradient, factor, p.release.Norm, p.release.Precision)
 	}
 }
 
 // AddFactored is AddGradient for a gradient whose outers are left as their
 // factors. Those of the part's first call hold for all.
-func (p *Part) AddFactored(gradient []float32, outers []clip.Outer, counts bool) {
-	p.visit(counts)
+func (p *Part) AddFactored(gradient []float32, outers []clip.Outer, weight Weight) {
+	factor := p.visit(weight)
 	if r := p.release; p.block == nil && p.err == nil {
-		p.block, p.err = clip.NewBlock(p.sums[1], outers, r.Norm, r.Precision)
+		p.block, p.err = clip.NewBlock(p.sum, outers, r.Norm, r.Precision)
 	}
 	if p.err == nil && p.fits(gradient) {
-		p.block.Add(gradient, counts)
+		p.block.Add(gradient, factor)
 	}
 }
 
@@ -182,9 +180,9 @@ func (s *Sink) clear() {
 	clear(s.counts)
 }
 
-// Add bounds and adds the vector that fill gives for one record. If fill panics
+// Add bounds, weighs and adds the vector that fill gives for one record. If fill panics
 // that is zero, since a failure would show that the record is there.
-func (p *Part) Add(fill func(*Sink), counts bool) {
+func (p *Part) Add(fill func(*Sink), weight Weight) {
 	blocks := p.release.Blocks
 	if p.sink == nil {
 		if p.sink = (&Sink{bins: make([]int, len(blocks)), counts: make([]int64, len(blocks))}); len(blocks) == 0 {
@@ -193,12 +191,12 @@ func (p *Part) Add(fill func(*Sink), counts bool) {
 	}
 	p.sink.fill(fill)
 	if len(blocks) == 0 {
-		p.AddGradient(p.sink.values, counts)
+		p.AddGradient(p.sink.values, weight)
 		return
 	}
-	sum := p.visit(counts)
+	sum, steps := p.sum, int64(p.visit(weight)*float64(int64(1)<<p.release.Precision))
 	for i, size := range blocks {
-		sum[min(max(p.sink.bins[i], 0), size-1)] += p.sink.counts[i] << p.release.Precision
+		sum[min(max(p.sink.bins[i], 0), size-1)] += p.sink.counts[i] * steps
 		sum = sum[size:]
 	}
 }

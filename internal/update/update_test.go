@@ -26,11 +26,11 @@ func length(a, b []int64) *big.Float {
 	return squares.Sqrt(squares)
 }
 
-func sum(t rapid.TB, r Release, records int, add func(part *Part, record int, counts bool)) []int64 {
+func sum(t rapid.TB, r Release, records int, add func(part *Part, record int, weight Weight)) []int64 {
 	values, err := r.Sum(seeded.Stream(1, "sum"), All(records), func(d Draw, total *Total) error {
 		for i := range d.Len() { // a part for each record, as if each had a core
-			record, counts := d.At(i)
-			_ = total.Fill(func(part *Part) error { add(part, record, counts); return nil })
+			record, weight := d.At(i)
+			_ = total.Fill(func(part *Part) error { add(part, record, weight); return nil })
 		}
 		return nil
 	})
@@ -42,7 +42,7 @@ func sum(t rapid.TB, r Release, records int, add func(part *Part, record int, co
 
 func TestInvariant2EveryGradientIsClipped(t *testing.T) {
 	r := Release{Length: 2, Precision: 10, Rate: 1, Norm: 0.5}
-	got := sum(t, r, 3, func(part *Part, _ int, counts bool) { part.AddGradient([]float32{300, -400}, counts) })
+	got := sum(t, r, 3, func(part *Part, _ int, weight Weight) { part.AddGradient([]float32{300, -400}, weight) })
 	if want := []int64{3 * 307, 3 * -409}; !slices.Equal(got, want) {
 		t.Errorf("the sum is %v, want %v", got, want)
 	}
@@ -52,12 +52,12 @@ func TestInvariant2ARecordIsInOneBinOfEachBlock(t *testing.T) {
 	r := Release{Length: 9, Precision: 3, Rate: 1, Norm: 2, Blocks: []int{2, 1, 6}}
 	rapid.Check(t, func(t *rapid.T) {
 		bins := rapid.SliceOfN(rapid.IntRange(-3, 12), 3, 5).Draw(t, "bins")
-		rest := sum(t, r, 1, func(part *Part, _ int, counts bool) {
+		rest := sum(t, r, 1, func(part *Part, _ int, weight Weight) {
 			part.Add(func(out *Sink) {
 				for i, bin := range bins {
 					out.Count(i%len(r.Blocks), bin)
 				}
-			}, counts)
+			}, weight)
 		})
 		for _, size := range r.Blocks {
 			if block := slices.Sorted(slices.Values(rest[:size])); !slices.Equal(block, append(make([]int64, size-1), 8)) {
@@ -81,7 +81,7 @@ func TestInvariant2ARecordsVectorStartsAtZeroAndAPanicLeavesItSo(t *testing.T) {
 								out.Count(place, record)
 							}
 						}
-					}, true)
+					}, Whole)
 				}
 				return nil
 			})
@@ -95,9 +95,9 @@ func TestInvariant2ARecordsVectorStartsAtZeroAndAPanicLeavesItSo(t *testing.T) {
 func TestInvariant3PaddingIsWorkedOnAndDiscarded(t *testing.T) {
 	for records, wantWork := range map[int]int{0: 0, 3: 10, 10: 10, 25: 25} {
 		work := 0
-		got := sum(t, Release{Length: 1, Rate: 1, Norm: 1, Blocks: []int{1}, Work: 10}, records, func(part *Part, _ int, counts bool) {
+		got := sum(t, Release{Length: 1, Rate: 1, Norm: 1, Blocks: []int{1}, Work: 10}, records, func(part *Part, _ int, weight Weight) {
 			work++
-			part.Add(func(out *Sink) { out.Count(0, 0) }, counts)
+			part.Add(func(out *Sink) { out.Count(0, 0) }, weight)
 		})
 		if got[0] != int64(records) || work != wantWork {
 			t.Errorf("%d records: %d counted and %d worked on, want %d worked on", records, got[0], work, wantWork)
@@ -110,7 +110,7 @@ func TestInvariant2AFeedCannotCountItsPadding(t *testing.T) {
 	_, err := r.Sum(prg.New(), All(2), func(d Draw, total *Total) error {
 		return total.Fill(func(part *Part) error {
 			for range d.Len() {
-				part.AddGradient([]float32{1}, true)
+				part.AddGradient([]float32{1}, Whole)
 			}
 			return nil
 		})

@@ -37,6 +37,8 @@ type Config struct {
 	Data    string
 	Network *model.Network
 	Schema  dataset.Schema
+	// Persons says that the task's unit is a person, whom a child with records must name.
+	Persons bool
 	// Frozen is the hash that the child's frozen tensors must have, if not empty.
 	Frozen string
 	// ClassWeights apply to gradients that are clipped to Clip.
@@ -57,6 +59,8 @@ type Source struct {
 	config Config
 	task   taskMessage
 	data   dataMessage
+	// persons holds the answers to tagPerson, end to end.
+	persons []byte
 	// table holds the records of a child that is fed.
 	table training.Source
 	// listed is a hash of what Digests returned, if it was called.
@@ -73,6 +77,7 @@ type Source struct {
 type launch struct {
 	process *process
 	data    dataMessage
+	persons []byte
 	err     error
 }
 
@@ -94,7 +99,7 @@ func Start(ctx context.Context, config Config) (*Source, error) {
 	if first.err != nil {
 		return nil, s.blame(ctx, first.err)
 	}
-	s.data = first.data
+	s.data, s.persons = first.data, first.persons
 	s.lifetime, s.end = context.WithCancel(context.WithoutCancel(ctx))
 	s.idle <- first
 	return s, nil
@@ -164,6 +169,9 @@ func (s *Source) launch(ctx context.Context) (result launch) {
 		}
 		return s.accept(result.data)
 	})
+	if result.err == nil && s.config.Persons && !result.data.Fed {
+		result.persons, result.err = s.listPersons(ctx, process, int(result.data.Records))
+	}
 	return result
 }
 
@@ -178,6 +186,8 @@ func (s *Source) accept(data dataMessage) error {
 			"load the base that the task was made from, and freeze the same parts")
 	case len(s.config.ClassWeights) > 0 && !data.Fed && !data.WeighsClasses:
 		return errors.New("would ignore the task's class_weights; " + useThePackage)
+	case s.config.Persons && !data.Fed && !data.answers(tagPerson):
+		return errors.New("does not say whose each record is, and the task has privacy.person; give coinfold.torch.serve each record's identifier, as persons")
 	case restarted && data.Records != s.data.Records:
 		return errors.New("came back with another number of records; restore its data, or restart flclient")
 	case restarted && (data.Fed != s.data.Fed || s.data.Guarded && !data.Guarded):

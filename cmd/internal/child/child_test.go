@@ -25,6 +25,7 @@ import (
 
 var (
 	_ training.PaddedSource = (*Source)(nil)
+	_ training.PersonSource = (*Source)(nil)
 	_ training.Scorer       = (*Source)(nil)
 )
 

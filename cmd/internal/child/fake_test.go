@@ -104,7 +104,7 @@ func runFake(manner string) {
 		data = strings.Replace(data, edit[1], edit[2], 1)
 	}
 	if manner == "listing" {
-		data = strings.Replace(data, "{", `{"requests":["HASH"],`, 1)
+		data = strings.Replace(data, "{", `{"requests":["HASH","WHOS"],`, 1)
 	}
 	send("DATA", []byte(data))
 	if fault == "deaf" {
@@ -112,8 +112,8 @@ func runFake(manner string) {
 	}
 	for {
 		weights := receive[float32]("WGTS")
-		if next, _ := input.Peek(4); string(next) == "HASH" {
-			sendDigests(fault == "reversed")
+		if next, _ := input.Peek(4); string(next) == "HASH" || string(next) == "WHOS" {
+			sendDigests(string(next), fault == "reversed")
 			continue
 		}
 		batch := receive[uint32]("BTCH")
@@ -136,8 +136,9 @@ func runFake(manner string) {
 	}
 }
 
-func sendDigests(reversed bool) {
-	for _, record := range receive[uint32]("HASH") {
+// sendDigests makes each record a person, but for record 0, whose item is all zeros.
+func sendDigests(tag string, reversed bool) {
+	for _, record := range receive[uint32](tag) {
 		if reversed {
 			record = fakeRecords - 1 - record
 		}

@@ -59,7 +59,7 @@ func (f Flags) open(ctx context.Context, task *training.Task, data string, stder
 	}
 	source, err := Start(ctx, Config{
 		Command: f.Exec, Data: data, Network: plan.Network(), Schema: task.Data, Timeout: f.ExecTimeout, Stderr: stderr, Discreet: stderr == nil,
-		Frozen: task.Model.FrozenSHA256, ClassWeights: task.Model.ClassWeights, Clip: task.Training.Clip,
+		Frozen: task.Model.FrozenSHA256, ClassWeights: task.Model.ClassWeights, Clip: task.Training.Clip, Persons: task.Privacy.Person != "",
 	})
 	if err != nil {
 		return nil, Survey{}, err
@@ -88,6 +88,11 @@ func (s *Source) try(ctx context.Context, task *training.Task, plan *training.Pl
 	case len(task.Data.Columns) > 0:
 		return Survey{}, s.blame(ctx, errors.New("reads its own records, but the task declares columns, which flclient must encode and scale; "+
 			"call coinfold.torch.serve with the module alone"))
+	case len(task.Data.Where) > 0:
+		return Survey{}, s.blame(ctx, errors.New("reads its own records, but the task has data.where, which flclient must apply; "+
+			"call coinfold.torch.serve with the module alone, or filter in the script and remove data.where"))
+	case !s.config.Persons && s.data.answers(tagPerson):
+		s.warn("the script names persons and the task has no privacy.person, so ε is for one record; set that key to protect a person")
 	}
 	s.warnOfGaps(task)
 	// A client need not hold the starting weights. The helper's own are as good, and failing those any will do.

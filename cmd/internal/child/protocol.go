@@ -35,11 +35,12 @@ const (
 )
 
 // Later additions, none of which reaches a child that has not asked for it. The
-// first three take the place of tagBatch, and get one tagItem a record.
+// first four take the place of tagBatch, and get one tagItem a record.
 const (
 	tagScan   = "SCAN" // an item is 1 if the record's gradient is finite, else 0
 	tagDigest = "HASH" // an item is the SHA-256 of the record
 	tagScore  = "EVAL" // an item is a float32 for each output, and one for the label
+	tagPerson = "WHOS" // an item is a SHA-256 of the record's identifier, or zeros if it has none
 	tagItem   = "ITEM"
 	tagRows   = "ROWS" // before tagWeights: float32 inputs and label of each record to use
 	tagSpan   = "SPAN" // in place of tagGradient: uint32 first and count, in the shared memory

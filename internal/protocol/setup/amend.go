@@ -151,6 +151,7 @@ func (a *Amendment) compareClients() error {
 		}
 		a.Was, kept[was] = append(a.Was, was), true
 		a.note(now.Name != old[was].Name, "client %q: renamed %q", old[was].Name, now.Name)
+		a.note(now.Rows != old[was].Rows, "client %q: rows %d -> %d", now.Name, old[was].Rows, now.Rows) // they set only its own work
 		if err := a.compareKeys(round.Party{Index: was}, round.Party{Index: i}); err != nil {
 			return err
 		}

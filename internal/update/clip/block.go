@@ -28,7 +28,7 @@ const (
 	stripColumns = 2048
 )
 
-// A Block does for factored gradients what [Accumulate] does for whole ones,
+// A Block does for factored gradients what [AccumulateWeighted] does for whole ones,
 // and never writes a matrix out. It holds back the factors of a few records,
 // so the sum is complete only after [Block.Flush].
 //
@@ -79,10 +79,10 @@ func NewBlock(sum []int64, outers []Outer, norm float64, precision int) (*Block,
 	return b, nil
 }
 
-// Add takes one record's factored gradient, which is as long as the sum. A
-// record that does not count takes a place in the block like any other, and goes
-// through the same instructions and addresses with a scale of zero.
-func (b *Block) Add(gradient []float32, counts bool) {
+// Add takes one record's factored gradient, which is as long as the sum, and its
+// weight, from 0 to 1. A record of no weight takes a place in the block like any
+// other, and goes through the same instructions and addresses with a scale of zero.
+func (b *Block) Add(gradient []float32, weight float64) {
 	if math.IsNaN(b.norm) || b.norm <= 0 {
 		return
 	}
@@ -99,7 +99,7 @@ func (b *Block) Add(gradient []float32, counts bool) {
 		squares += b.kernels.SumProductSquares(heldColumn, heldRow)
 	}
 	scale, bound, finite := scaling(squares, len(b.sum), b.norm, b.precision)
-	scale = math.Float64frombits(math.Float64bits(scale) & maskOf(counts))
+	scale *= weight
 
 	for _, p := range b.plain {
 		b.kernels.AddTruncated(b.sum[p[0]:p[1]], gradient[p[0]:p[1]], scale, bound, finite)

@@ -22,7 +22,7 @@ func newBlock(t rapid.TB, kernels *kernelSet, sum []int64, outers []Outer, norm 
 func encodeFactored(t rapid.TB, kernels *kernelSet, gradient []float32, outers []Outer, norm float64, precision int) []int64 {
 	sum := make([]int64, len(gradient))
 	b := newBlock(t, kernels, sum, outers, norm, precision)
-	b.Add(gradient, true)
+	b.Add(gradient, 1)
 	b.Flush()
 	return sum
 }
@@ -75,15 +75,15 @@ func TestInvariant3ABlockAddsWhatAccumulateDoesForJustTheRecordsThatCount(t *tes
 			blocks[k] = newBlock(t, kernels, sums[k], outers, norm, precision)
 		}
 		for range random.IntN(2*blockRecords + 3) {
-			gradient, counts := filled(length, value), random.IntN(4) > 0
+			gradient, weight := filled(length, value), []float64{0, 1, 1, 0.375}[random.IntN(4)]
 			if random.IntN(4) == 0 {
 				gradient[random.IntN(length)] = float32(math.NaN())
 			}
-			if counts {
-				Accumulate(want, writtenOut(gradient, outers), norm, precision)
+			if weight > 0 {
+				AccumulateWeighted(want, writtenOut(gradient, outers), weight, norm, precision)
 			}
 			for _, b := range blocks {
-				b.Add(gradient, counts)
+				b.Add(gradient, weight)
 			}
 		}
 		for k, b := range blocks {
@@ -160,7 +160,7 @@ func TestInvariant3ABlocksWorkDoesNotDependOnWhichRecordsCount(t *testing.T) {
 		}
 		b := newBlock(t, &counting, make([]int64, 64), []Outer{{0, 2, 32}}, 1, 20)
 		for i := range records {
-			b.Add(slices.Repeat([]float32{value}, 64), i < batch)
+			b.Add(slices.Repeat([]float32{value}, 64), float64(min(max(batch-i, 0), 1)))
 		}
 		b.Flush()
 		return calls
@@ -194,19 +194,18 @@ func TestABlockWithAnUnusableNormAddsNothing(t *testing.T) {
 	}
 }
 
-// BenchmarkBlock shows whether the time depends on the values, or on counting.
+// BenchmarkBlock shows whether the time depends on the values, or on the weight.
 func BenchmarkBlock(b *testing.B) {
 	const rows, columns = 1260, 784
 	for _, kernels := range available {
 		for _, c := range []struct {
-			value  float64
-			counts bool
-		}{{1e-2, true}, {1e-2, false}, {0, true}, {1e-21, true}, {math.NaN(), true}} {
+			value, weight float64
+		}{{1e-2, 1}, {1e-2, 0}, {1e-2, 1e-3}, {0, 1}, {1e-21, 1}, {math.NaN(), 1}} {
 			gradient := slices.Repeat([]float32{float32(c.value)}, rows*columns)
 			block := newBlock(b, kernels, make([]int64, len(gradient)), []Outer{{0, rows, columns}}, 1, 20)
 			b.Run(fmt.Sprint(kernels.name, c), func(b *testing.B) {
 				for b.Loop() {
-					block.Add(gradient, c.counts)
+					block.Add(gradient, c.weight)
 				}
 			})
 		}

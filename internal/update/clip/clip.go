@@ -14,15 +14,21 @@ const largestBound = 1 << 62
 // A gradient that holds a NaN or an infinity adds nothing, in the same time as
 // any other. So does every gradient when norm is not positive.
 func Accumulate(sum []int64, gradient []float32, norm float64, precision int) {
-	accumulate(available[0], sum, gradient, norm, precision)
+	AccumulateWeighted(sum, gradient, 1, norm, precision)
 }
 
-func accumulate(kernels *kernelSet, sum []int64, gradient []float32, norm float64, precision int) {
+// AccumulateWeighted multiplies the gradient by a weight from 0 to 1, after the clip
+// and before the truncation. The length is then at most weight·norm·2^precision.
+func AccumulateWeighted(sum []int64, gradient []float32, weight, norm float64, precision int) {
+	accumulate(available[0], sum, gradient, weight, norm, precision)
+}
+
+func accumulate(kernels *kernelSet, sum []int64, gradient []float32, weight, norm float64, precision int) {
 	if math.IsNaN(norm) || norm <= 0 {
 		return
 	}
 	scale, bound, finite := scaling(kernels.SumSquares(gradient), len(gradient), norm, precision)
-	kernels.AddTruncated(sum, gradient, scale, bound, finite)
+	kernels.AddTruncated(sum, gradient, scale*weight, bound, finite)
 }
 
 // scaling takes the computed sum of the squares of n values. It returns their
@@ -30,9 +36,9 @@ func accumulate(kernels *kernelSet, sum []int64, gradient []float32, norm float6
 //
 // Why the bound holds, with u = 2^-53 and n coordinates. The squares are exact
 // and not negative, so their sum, in any order, is low by a factor of at most
-// (1-u)^n. The square root, the product with the margin, the quotient and the
-// product with a coordinate each move the result by a factor of at most 1+u.
-// The length thus grows by less than (n/2+4)·u to first order, and the margin
+// (1-u)^n. The square root, the product with the margin, the quotient, and the
+// products with a weight and a coordinate each move the result by a factor of at most 1+u.
+// The length thus grows by less than (n/2+5)·u to first order, and the margin
 // takes off 2(n+8)·u. Taking the smaller scale and truncating only shorten the
 // vector. A step that underflows leaves a scale under 2^-800, and every float32
 // times that truncates to zero.

@@ -13,7 +13,7 @@ import (
 
 func encode(kernels *kernelSet, gradient []float32, norm float64, precision int) []int64 {
 	sum := make([]int64, len(gradient))
-	accumulate(kernels, sum, gradient, norm, precision)
+	accumulate(kernels, sum, gradient, 1, norm, precision)
 	return sum
 }
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from .._cells import _code_key, is_gap, text
 from ._channel import Task
 from ._weights import raw_bytes
 
@@ -91,6 +92,19 @@ def digest(example: Example) -> bytes:
 
     map_tree(add, example)
     return hashed.digest()
+
+
+def person_digests(persons: Iterable[object], records: Records | None) -> list[bytes]:
+    """Hash each identifier as a table's cell, so that 7 is 7.0. A gap gives zeros."""
+    if records is None:
+        raise ValueError("persons needs records; without them flclient reads the task's own "
+                         "column of identifiers, so leave persons out")
+    cells = [text(each.item() if isinstance(each, Tensor) else each) for each in persons]
+    if len(cells) != len(records):
+        raise ValueError(f"persons has {len(cells)} identifiers for {len(records)} records; "
+                         "give one for each, in their order")
+    return [bytes(32) if is_gap(cell) else hashlib.sha256(_code_key(cell).encode()).digest()
+            for cell in cells]
 
 
 class Reader:

@@ -8,7 +8,7 @@ import os
 import platform
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from . import _losses
 from ._channel import VERSION, Channel, Gone, Outlet, Task
 from ._engine import Engine, Scorer, tell
 from ._losses import Loss
-from ._records import Fed, Reader, Records
+from ._records import Fed, Reader, Records, person_digests
 from ._trial import Trial, refuse_batch_statistics
 from ._weights import frozen_sha256, trainable
 
@@ -32,11 +32,13 @@ def data_path() -> Path:
 
 
 def serve(module: nn.Module, records: Records | None = None, *, loss: Loss | None = None,
-          normalise: bool = True, vmap: bool | None = None) -> None:
+          normalise: bool = True, vmap: bool | None = None,
+          persons: Iterable[object] | None = None) -> None:
     """Answer flclient's requests until it closes standard input.
 
     The module's trainable parameters must have the task's names and shapes.
     Without ``records``, flclient reads ``--data`` and encodes it as the task declares.
+    ``persons`` has each record's identifier, in their order, for a task with ``privacy.person``.
     ``loss(outputs, label)`` gets a batch of one and replaces the task's loss.
     Pass ``normalise=False`` if ``records`` already applies the task's normalisation.
     Records are batched with vmap if a check shows the same gradients, sooner; ``vmap=False``
@@ -47,7 +49,7 @@ def serve(module: nn.Module, records: Records | None = None, *, loss: Loss | Non
     os.dup2(2, 1)
     _keep_freed_memory()
     try:
-        answer(channel, module, records, loss=loss, normalise=normalise, vmap=vmap)
+        answer(channel, module, records, loss=loss, normalise=normalise, vmap=vmap, persons=persons)
     except BrokenPipeError:
         sys.exit(1)
     except Exception as error:
@@ -66,13 +68,15 @@ def _keep_freed_memory() -> None:
 
 
 def answer(channel: Channel, module: nn.Module, records: Records | None, *,
-           loss: Loss | None = None, normalise: bool = True, vmap: bool | None = None) -> None:
+           loss: Loss | None = None, normalise: bool = True, vmap: bool | None = None,
+           persons: Iterable[object] | None = None) -> None:
     try:
         task: Task = json.loads(channel.read(b"TASK")[1])
         if task["version"] != VERSION:
             raise ValueError(f"flclient speaks protocol version {task['version']}, not {VERSION}; "
                              "install the coinfold package that came with it")
         refuse_batch_statistics(module)
+        whose = None if persons is None else person_digests(persons, records)
         if records is None:
             records, task["class_weights"] = Fed(task), []  # which flclient then applies
         order = {tensor["name"]: i for i, tensor in enumerate(task["tensors"])}
@@ -80,7 +84,8 @@ def answer(channel: Channel, module: nn.Module, records: Records | None, *,
                             key=lambda item: order.get(item[0], len(order))))
         tensors = [{"name": name, "shape": list(value.shape)} for name, value in named.items()]
         data = {"version": VERSION, "records": len(records), "tensors": tensors,
-                "frozen_sha256": frozen_sha256(module), "requests": ["SCAN", "HASH", "EVAL"],
+                "frozen_sha256": frozen_sha256(module),
+                "requests": ["SCAN", "HASH", "EVAL"] + ([] if whose is None else ["WHOS"]),
                 "weighs_classes": True, "fed": isinstance(records, Fed)}
         if tensors != task["tensors"] or not len(records):  # flclient says what is wrong
             channel.write(b"DATA", json.dumps(data).encode())
@@ -92,21 +97,21 @@ def answer(channel: Channel, module: nn.Module, records: Records | None, *,
             tell(f"taking the records one at a time, without vmap: {reason}")
         engine.snapshot.check_large_tensors()
         channel.write(b"DATA", json.dumps({**data, "guarded": trial.repeats}).encode())
-        _Session(channel, task, module, engine, trial.rows).run()
+        _Session(channel, task, module, engine, trial.rows, whose or []).run()
     except Gone:
         return
 
 
 class _Session:
     def __init__(self, channel: Channel, task: Task, module: nn.Module, engine: Engine,
-                 rows: int) -> None:
+                 rows: int, persons: list[bytes]) -> None:
         self._channel, self._task, self._module, self._engine = channel, task, module, engine
-        self._rows, self._start = rows, engine.weights()
+        self._rows, self._start, self._whose = rows, engine.weights(), persons
         self._outlet = Outlet(channel, task.get("memory"), rows, engine.width)
 
     def run(self) -> None:
         requests = {b"BTCH": self._gradients, b"SCAN": self._scan, b"HASH": self._digests,
-                    b"EVAL": self._scores}
+                    b"EVAL": self._scores, b"WHOS": self._persons}
         # The first version of flclient surveys nothing, so it must hear of faults as they come.
         self._engine.forgiving = surveys = self._task.get("surveys", False)
         while True:
@@ -136,6 +141,10 @@ class _Session:
     def _digests(self, indices: list[int]) -> None:
         for chunk in self._chunks(indices):
             self._channel.write(b"ITEM", *self._engine.digests(chunk))
+
+    def _persons(self, indices: list[int]) -> None:
+        for chunk in self._chunks(indices):
+            self._channel.write(b"ITEM", *(self._whose[index] for index in chunk))
 
     def _scores(self, indices: list[int]) -> None:
         with Scorer(self._engine, self._module, self._task["outputs"]) as scorer:
