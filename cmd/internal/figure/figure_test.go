@@ -29,10 +29,9 @@ func TestWilsonsInterval(t *testing.T) {
 	}
 }
 
-func TestNoiseWidensAWhisker(t *testing.T) {
-	// 100 records, of which the count of cases has noise of deviation 5: 9.8 points, beside Wilson's 3.7.
-	if _, high := whisker(study.Point{Records: 100}, 50); math.Abs(high-math.Hypot(0.098, 0.037)) > 1e-4 {
-		t.Errorf("got %v", high)
+func TestANoisyGroupKeepsItsOwnWhisker(t *testing.T) {
+	if low, high := whisker(study.Point{Y: 0.5, Records: 1000, Low: 0.2, High: 0.7}); low != 0.2 || high != 0.7 {
+		t.Errorf("got %v to %v", low, high)
 	}
 }
 

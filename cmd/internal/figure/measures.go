@@ -87,13 +87,14 @@ func Thresholds(m *study.Metrics) *Table {
 // Plotted returns, for CSV files, the figures behind the plots and the confusion matrix.
 func Plotted(m *study.Metrics, classes []string) []*Table {
 	ranking := &Table{Name: "roc", Fields: []string{"class", "false_positive_rate", "true_positive_rate"}}
-	rates := &Table{Name: "calibration", Fields: []string{"class", "predicted", "observed", "records"}}
+	rates := &Table{Name: "calibration", Fields: []string{"class", "predicted", "observed", "low", "high", "records"}}
 	for _, curve := range m.Curves {
 		for _, point := range curve.ROC {
 			ranking.Record(curve.Class, point.X, point.Y)
 		}
 		for _, point := range curve.Calibration {
-			rates.Record(curve.Class, point.X, point.Y, point.Records)
+			low, high := whisker(point)
+			rates.Record(curve.Class, point.X, point.Y, max(low, 0), min(high, 1), point.Records)
 		}
 	}
 	confusion := &Table{Name: "confusion", Fields: []string{"true", "predicted", "records"}}

@@ -148,31 +148,28 @@ func roc(curve study.Curve) Plot {
 	return p
 }
 
-// calibration takes the variance of the noise, summed over the curve's bins.
-func calibration(curve study.Curve, variance float64) Plot {
-	variance /= float64(len(curve.Calibration))
+func calibration(curve study.Curve) Plot {
 	var most float64
 	for _, point := range curve.Calibration {
-		_, high := whisker(point, variance)
+		_, high := whisker(point)
 		most = max(most, point.X, high)
 	}
 	p := square("Calibration for "+Quote(curve.Class), "Predicted risk", "Observed rate", min(most, 1))
 	p.Line = p.path(curve.Calibration...)
 	for _, point := range curve.Calibration {
-		low, high := whisker(point, variance)
+		low, high := whisker(point)
 		p.Dots += p.path(point, point)
 		p.Whiskers += p.path(study.Point{X: point.X, Y: low}, study.Point{X: point.X, Y: high})
 	}
 	return p
 }
 
-// whisker widens a group's interval by the noise in its bins, half of which count
-// the class and half the rest. It is rough: groups differ in their number of bins.
-func whisker(group study.Point, variance float64) (low, high float64) {
-	rate := group.Y
-	low, high = wilson(rate, group.Records)
-	noise := z * math.Sqrt(variance*(rate*rate+(1-rate)*(1-rate))/2) / group.Records
-	return rate - math.Hypot(rate-low, noise), rate + math.Hypot(high-rate, noise)
+// whisker returns a group's interval. Only one with noise brings its own.
+func whisker(group study.Point) (low, high float64) {
+	if group.Low < group.High {
+		return group.Low, group.High
+	}
+	return wilson(group.Y, group.Records)
 }
 
 // wilson returns Wilson's 95% interval for a rate seen among that many records.

@@ -2,10 +2,10 @@ package figure
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/study"
-	"github.com/coinfold/coinfold/training"
 )
 
 // maxClasses is the most that get plots and a confusion matrix that fits a page.
@@ -29,23 +29,12 @@ type Quality struct {
 type ConfusionRow struct {
 	Class  string
 	Counts []float64
-	// Right is the share that was predicted rightly, or a dash for no records.
+	// Right is the share that was predicted rightly, or a dash if the counts cannot tell.
 	Right string
 }
 
-// Exact describes metrics that have no noise, of a model of that data.
-func Exact(m *study.Metrics, data dataset.Schema) *Quality { return newQuality(m, data, 0) }
-
-// Private describes the result of a plan's evaluation.
-func Private(m *study.Metrics, data dataset.Schema, plan *training.Plan) *Quality {
-	noise, curves := plan.StepNoise(training.EvaluationStep, 0).Scale, len(data.Classes)
-	if curves <= 2 {
-		curves = 1
-	}
-	return newQuality(m, data, noise*noise*float64(plan.Shape(training.EvaluationStep).Length)/float64(curves))
-}
-
-func newQuality(m *study.Metrics, data dataset.Schema, variance float64) *Quality {
+// NewQuality describes the metrics of a model of that data.
+func NewQuality(m *study.Metrics, data dataset.Schema) *Quality {
 	q := &Quality{Private: m.Private, Classes: data.Classes, Measures: measures(m, data), Thresholds: Thresholds(m), Cautions: Cautions(m)}
 	if total(m.Errors) > 0 {
 		q.Plots = append(q.Plots, within(m.Errors, data.Label))
@@ -55,7 +44,7 @@ func newQuality(m *study.Metrics, data dataset.Schema, variance float64) *Qualit
 		return q
 	}
 	for _, curve := range m.Curves {
-		ranking, rates := roc(curve), calibration(curve, variance)
+		ranking, rates := roc(curve), calibration(curve)
 		ranking.Caption = "AUC " + area(curve.AUC)
 		if len(data.Classes) == 2 {
 			ranking.Caption += aside(interval(m, "auc", area))
@@ -67,7 +56,7 @@ func newQuality(m *study.Metrics, data dataset.Schema, variance float64) *Qualit
 		q.Plots, q.Legend = append(q.Plots, ranking, rates), legend
 	}
 	if q.Legend != "" && m.Private {
-		q.Legend += " It is widened, roughly, for the noise."
+		q.Legend += " It allows for the noise too."
 	}
 	for class, counts := range m.Confusion {
 		row := ConfusionRow{Class: data.Classes[class], Counts: counts, Right: "–"}
@@ -75,7 +64,7 @@ func newQuality(m *study.Metrics, data dataset.Schema, variance float64) *Qualit
 		for _, count := range counts {
 			records += count
 		}
-		if records >= 0.5 {
+		if records >= 0.5 && !(m.Private && slices.Contains([]float64{0, records}, counts[class])) { // noise may hide what would make it 0% or 100%
 			row.Right = Percent(counts[class] / records)
 		}
 		q.Confusion = append(q.Confusion, row)

@@ -172,6 +172,8 @@ func (t *trial) openOne(ctx context.Context, path string, client training.Client
 	}
 	if schema.Person == "" {
 		t.checkSize(path, set.Len(), "records", client)
+	} else {
+		t.checkSize(path, persons(set), "persons", client)
 	}
 	source, err := t.plan.NewSource(set, model.Tuned)
 	return source, cli.Usage(err)
@@ -182,6 +184,16 @@ func (t *trial) checkSize(path string, held int, units string, client training.C
 		t.warn("%s holds %d %s, and the task declares %d for %s; the results will be the worse for it. Check the order of --data, or correct records in the task",
 			path, held, units, client.Records, client.Name)
 	}
+}
+
+func persons(set *dataset.Set) int {
+	seen := map[[16]byte]bool{}
+	for i := range set.Len() {
+		if id, known := set.Person(i); known {
+			seen[id] = true
+		}
+	}
+	return len(seen)
 }
 
 func (t *trial) close() {

@@ -78,7 +78,7 @@ func (r *Report) facts() (all []fact) {
 func cohort(data dataset.Schema) string {
 	var conditions []string
 	for _, condition := range data.Where {
-		conditions = append(conditions, figure.Quote(condition.Column+" "+condition.Is+" "+strings.Join(condition.Values, ",")))
+		conditions = append(conditions, figure.Quote(condition.String()))
 	}
 	return strings.Join(conditions, " and ")
 }

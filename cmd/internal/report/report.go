@@ -93,7 +93,7 @@ func build(task *training.Task, plan *training.Plan, result *study.Result, run R
 	if result.Holdout != nil {
 		data := result.Data
 		data.Person = result.Task.Person
-		r.Quality = figure.Private(result.Holdout, data, plan)
+		r.Quality = figure.NewQuality(result.Holdout, data)
 	}
 	if r.Kind == training.Predict {
 		r.Weights = weights(result)

@@ -62,12 +62,12 @@ func (w *Watcher) servePage(response http.ResponseWriter, _ *http.Request) {
 		view.Countdown = countdown(time.Until(view.Deadline))
 	}
 	if tested := w.tested.Load(); tested != nil {
-		view.Tested = figure.Exact(tested, task.Data)
+		view.Tested = figure.NewQuality(tested, task.Data)
 	}
 	if holdout := w.holdout(view.Status); holdout != nil {
 		data := task.Data
 		data.Person = task.Privacy.Person
-		view.Holdout = figure.Private(holdout, data, w.plan)
+		view.Holdout = figure.NewQuality(holdout, data)
 	}
 	response.Header().Set("Content-Type", "text/html; charset=utf-8")
 	if err := page.Execute(response, view); err != nil {
