@@ -40,7 +40,7 @@ const (
 )
 
 // weights share the vector's norm among its values.
-var weights = [sums]float64{0.8, 0.5, 0.7, 1, 1, 0.4, 0.2, 0.3, 0.3, 0.3}
+var weights = [sums]float64{0.8, 0.5, 0.7, 1, 1, 0.375, 0.2, 0.3, 0.3, 0.3}
 
 // means is the histogram of a regression, a second one that only helps to choose
 // ends, and the sums of values that are held within those ends.
@@ -96,7 +96,7 @@ func (m *means) bounds(state []byte) (b bounds) {
 		b.tails[predictionSum] = fitTail(counts[:endsBins], m.sizes, records, noise)
 		b.tails[gainSum] = fitTail(counts[endsBins:], m.sizes, records, noise)
 	}
-	// What an end hides balances the noise that it saves, with about as many records beyond it as the sums have noise.
+	// What an end hides balances the noise that it saves, when the records beyond it are about the sums' noise.
 	beyond := float64(noise * m.chain[sumsStage].Stage.Multiplier)
 	for i, t := range b.tails {
 		b.ends[i] = t.end(beyond)

@@ -96,14 +96,18 @@ func (r reading) twoClasses(noisy []float64) {
 // slope leaves out the first and the last bin, whose log-odds have no bound.
 func (r reading) slope(noisy []float64) {
 	var levels []curve.Level
-	var records float64
+	var filled int
+	size := func(i int) float64 { return max(noisy[i]+noisy[r.bins+i], 0) }
 	for i := 1; i < r.bins-1; i++ {
 		low, high := curve.LogOdds(r.edges[i]), curve.LogOdds(r.edges[i+1])
-		levels = append(levels, curve.Level{LogOdds: float64((low + high) / 2), Doubt: anywhere(high - low), Negatives: noisy[i], Positives: noisy[r.bins+i]})
-		records += noisy[i] + noisy[r.bins+i]
+		// A bin's records lean toward its fuller neighbour, which would otherwise flatten the slope.
+		lean := portable.Log((size(i+1)+r.noise+1)/(size(i-1)+r.noise+1)) / 24
+		at := low + float64((high-low)*(0.5+lean))
+		levels = append(levels, curve.Level{LogOdds: at, Doubt: anywhere(high - low), Negatives: noisy[i], Positives: noisy[r.bins+i]})
+		filled += one(size(i) > 5*r.noise)
 	}
 	// A deviation over 1 cannot tell a calibrated model from a useless one, and is itself unreliable.
-	if slope, variance, ok := curve.Slope(levels, r.noise); ok && variance < 1 && records > r.Records/4 {
+	if slope, variance, ok := curve.Slope(levels, r.noise); ok && variance < 1 && filled >= 3 {
 		r.CalibrationSlope = r.set("calibration_slope", figure{slope, around(slope, variance)})
 	}
 }

@@ -73,11 +73,16 @@ func (r *Recalibration) bounds(state []byte) lineBounds {
 		return exceeded(predictions, r.layout.labels, above*denoise.Sum(predictions))
 	}
 	b := lineBounds{centre: quantile(0.5), reach: max(quantile(0.2)-quantile(0.8), limit/1e9)}
-	over := fitTail(counts[lineBins:][:errorBins], r.sizes, records, noise)
-	under := fitTail(counts[lineBins+errorBins:], r.sizes, records, noise)
-	beyond := float64(noise / 2) // about the noise in the errors' sum
-	b.end, b.known = max(over.end(beyond), under.end(beyond)), under.records > 0
-	b.hidden = under.hidden(b.end, limit, plain) - over.hidden(b.end, limit, plain)
+	var tails []tail // of the predictions that are too high, and of those that are too low
+	for side := range slices.Chunk(counts[lineBins:], errorBins) {
+		t := fitTail(side, r.sizes, denoise.Sum(side), noise)
+		if tails = append(tails, t); t.records > 0 {
+			b.end, b.known = max(b.end, t.end(noise/2)), true // about the noise in the errors' sum
+		}
+	}
+	for side, sign := range [2]float64{-1, 1} {
+		b.hidden += float64(sign*tails[side].hidden(b.end, limit, plain)*tails[side].records) / records
+	}
 	return b
 }
 

@@ -1,12 +1,13 @@
 package scores
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"maps"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -14,6 +15,7 @@ import (
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/analysis/analysistest"
 	"github.com/coinfold/coinfold/internal/analysis/denoise"
 	"github.com/coinfold/coinfold/study"
 )
@@ -58,11 +60,16 @@ func names(classes int) (list []string) {
 	return list
 }
 
-// exactAUC ranks the records, whose scores must differ, by one class's score.
+// exactAUC ranks the records by one class's score. Ties must be rare.
 func exactAUC(records []record, class float32, score func(outputs []float32) float64) float64 {
 	var negatives, pairs float64
-	for _, r := range slices.SortedFunc(slices.Values(records), func(a, b record) int { return cmp.Compare(score(a.outputs), score(b.outputs)) }) {
-		if r.label == class {
+	ranked := make([][2]float64, len(records))
+	for i, r := range records {
+		ranked[i] = [2]float64{score(r.outputs), float64(r.label)}
+	}
+	slices.SortFunc(ranked, func(a, b [2]float64) int { return cmp.Compare(a[0], b[0]) })
+	for _, r := range ranked {
+		if r[1] == float64(class) {
 			pairs += negatives
 		} else {
 			negatives++
@@ -79,105 +86,6 @@ func average(records []record, of func(record) float64) (mean float64) {
 }
 
 func sigmoid(x float64) float64 { return 1 / (1 + math.Exp(-x)) }
-
-// cover draws the noise many times. Each interval must hold its true figure at
-// least 95% of the time, less three deviations of that count. The estimate of key
-// must be within tolerance, as a root mean square, and its interval no wider than width.
-func cover(t *testing.T, l *Layout, records []record, noise float64, truth map[string]float64, key string, tolerance, width float64) {
-	t.Helper()
-	const draws, least = 200, 181
-	random, counts := rand.New(rand.NewPCG(1, 2)), histogram(l, records)
-	truth["records"] = float64(len(records))
-	covered, squares, widths := map[string]int{}, 0.0, 0.0
-	for range draws {
-		noisy := slices.Clone(counts)
-		for i := range noisy {
-			noisy[i] += noise * random.NormFloat64()
-		}
-		m := l.Metrics(noisy, noise)
-		for key, want := range truth {
-			covered[key] += one(m.Intervals[key][0] <= want && want <= m.Intervals[key][1])
-		}
-		estimate := map[string]*float64{"auc": m.AUC, "rmse": m.RMSE, "accuracy": m.Accuracy}[key]
-		miss := *estimate - truth[key]
-		squares, widths = squares+miss*miss, widths+m.Intervals[key][1]-m.Intervals[key][0]
-	}
-	report := fmt.Sprintf("%s %.3f: error %.3f, width %.3f; of %d intervals, these covered: %v", key, truth[key], math.Sqrt(squares/draws), widths/draws, draws, covered)
-	if t.Log(report); slices.Min(slices.Collect(maps.Values(covered))) < least || math.Sqrt(squares/draws) > tolerance || widths/draws > width {
-		t.Errorf("want %d covered, an error of %v and a width of %v", least, tolerance, width)
-	}
-}
-
-func TestIntervalsCoverTheHeldOutFiguresOfTwoClasses(t *testing.T) {
-	for name, c := range map[string]struct {
-		records, bins          int
-		logOdds, spread, shown float64 // the model gives shown × the true log-odds
-		tolerance, width       float64
-	}{
-		"small":      {180, 14, 0, 2, 1, 0.04, 0.27},
-		"rare":       {1400, 28, -3.5, 1.2, 1, 0.04, 0.29},
-		"large":      {8000, 48, -1, 1.5, 1, 0.004, 0.04},
-		"backward":   {1400, 28, -1, 1, -1, 0.015, 0.13},
-		"in one bin": {1400, 28, 2, 0.5, 0.01, 0.13, 1},
-	} {
-		t.Run(name, func(t *testing.T) {
-			random := rand.New(rand.NewPCG(3, 4))
-			var records []record
-			for range c.records {
-				logit := c.logOdds + c.spread*random.NormFloat64()
-				records = append(records, record{[]float32{float32(c.shown * logit)}, float32(one(random.Float64() < sigmoid(logit)))})
-			}
-			rate := average(records, func(r record) float64 { return float64(r.label) })
-			cover(t, forClasses(names(2), c.bins), records, 2, map[string]float64{
-				"auc":           exactAUC(records, 1, func(outputs []float32) float64 { return float64(outputs[0]) }),
-				"accuracy":      average(records, func(r record) float64 { return float64(one(r.outputs[0] > 0 == (r.label == 1))) }),
-				"mean_risk":     average(records, func(r record) float64 { return sigmoid(float64(r.outputs[0])) }),
-				"observed_rate": rate, "majority_accuracy": max(rate, 1-rate),
-			}, "auc", c.tolerance, c.width)
-		})
-	}
-}
-
-func TestIntervalsCoverTheHeldOutFiguresOfSeveralClasses(t *testing.T) {
-	for classes, key := range map[int]string{3: "auc", 20: "accuracy"} {
-		random := rand.New(rand.NewPCG(5, 6))
-		var records []record
-		for i := range 2000 {
-			r := record{label: float32(i % classes)}
-			for class := range classes {
-				r.outputs = append(r.outputs, float32(random.NormFloat64()+1.5*float64(one(class == i%classes))))
-			}
-			records = append(records, r)
-		}
-		truth := map[string]float64{"accuracy": average(records, func(r record) float64 {
-			return float64(one(r.outputs[int(r.label)] == slices.Max(r.outputs)))
-		})}
-		for class := 0; class < classes && key == "auc"; class++ {
-			truth["auc"] += exactAUC(records, float32(class), func(o []float32) float64 {
-				return math.Exp(float64(o[class])) / (math.Exp(float64(o[0])) + math.Exp(float64(o[1])) + math.Exp(float64(o[2])))
-			}) / 3
-		}
-		l := forClasses(names(classes), 24)
-		cover(t, l, records, 2*math.Sqrt(float64(len(l.Stage.Blocks))), truth, key, 0.01, 0.1)
-	}
-}
-
-func TestIntervalsCoverTheHeldOutErrorsOfARegression(t *testing.T) {
-	random := rand.New(rand.NewPCG(7, 8))
-	var records []record
-	for range 1400 {
-		estimate := 140 + 12*random.NormFloat64()
-		records = append(records, record{[]float32{float32(estimate)}, float32(estimate + 12*random.NormFloat64())})
-	}
-	miss := func(r record) float64 { return math.Abs(float64(r.outputs[0] - r.label)) }
-	l := forNumber(50, 220, 28)
-	cover(t, l, records, 2.8, map[string]float64{
-		"mae": average(records, miss), "rmse": math.Sqrt(average(records, func(r record) float64 { return miss(r) * miss(r) })),
-	}, "rmse", 1, 18)
-	if m := l.Metrics(histogram(l, records), 0); math.Abs(*m.BaselineRMSE-17) > 0.6 || math.Abs(*m.R2-0.5) > 0.04 {
-		t.Errorf("baseline %v, R² %v", *m.BaselineRMSE, *m.R2)
-	}
-}
 
 func layouts() *rapid.Generator[*Layout] {
 	return rapid.SampledFrom([]*Layout{forClasses(names(2), 4), forClasses(names(3), 2), forClasses(names(17), 2), forNumber(-1e18, 1e18, 4)})
@@ -208,6 +116,93 @@ func TestAnyReleaseGivesFiniteMetrics(t *testing.T) {
 		m := l.Metrics(rapid.SliceOfN(count, size, size).Draw(t, "counts"), rapid.SampledFrom([]float64{0, 2}).Draw(t, "noise"))
 		if _, err := json.Marshal(m); err != nil || slices.ContainsFunc(m.Curves, func(c study.Curve) bool { return c.AUC < 0 || c.AUC > 1 }) {
 			t.Fatalf("%+v: %v", m, err)
+		}
+	})
+}
+
+func TestNoiseDoesNotShowInTheConfusionMatrix(t *testing.T) {
+	random, p := rand.New(rand.NewPCG(3, 4)), risks("no risk passes a half", 800, 20, -2, 0.3, 0, 1)
+	shown := 0
+	for range 100 {
+		result, _ := run(t, New(p.task(), p.bins), p.sample(random, p.records), analysistest.Shift, random)
+		c := result.Holdout.Confusion
+		if shown += one(c[0][1]+c[1][1] > 0); c[0][0] < 600 || c[1][0] < 50 {
+			t.Fatalf("records are missing from %v", c)
+		}
+	}
+	if shown > 4 {
+		t.Errorf("%d of 100 matrices show records that are not there", shown)
+	}
+}
+
+func TestCalibrationPointsCoverTheirRates(t *testing.T) {
+	random, p := rand.New(rand.NewPCG(5, 6)), classifiers[0]
+	var points, covered, width float64
+	for range 50 {
+		result, _ := run(t, New(p.task(), p.bins), p.sample(random, p.records), analysistest.Shift, random)
+		for _, point := range result.Holdout.Curves[0].Calibration { // the model is calibrated
+			points, covered, width = points+1, covered+float64(one(point.Low <= point.X && point.X <= point.High)), width+point.High-point.Low
+		}
+	}
+	if covered/points < 0.92 || width/points > 0.25 {
+		t.Errorf("%v of %v covered, with a mean width of %v", covered, points, width/points)
+	}
+}
+
+func staged(task analysis.Task) []analysis.Analysis {
+	return []analysis.Analysis{WithMeans(task, New(task, 8)), NewRecalibration(task)}
+}
+
+func TestTheStagedAnalysesConform(t *testing.T) {
+	p := regressions[0]
+	var predictions, labels []float32
+	for _, r := range p.sample(rand.New(rand.NewPCG(7, 8)), 200) {
+		predictions, labels = append(predictions, r.outputs[0]), append(labels, r.label)
+	}
+	set, err := dataset.New(predictions, labels, 1)
+	for i := 0; i < 2 && err == nil; i++ {
+		err = analysis.Check(func(task analysis.Task) (analysis.Analysis, error) { return staged(task)[i], nil }, p.task(), set)
+	}
+	if err != nil {
+		t.Error(err)
+	}
+}
+
+func TestTheMeansBeginWithTheHistogramsStageAndState(t *testing.T) {
+	task := regressions[0].task()
+	l := New(task, 2)
+	a, sum := WithMeans(task, l), analysis.Sum{Values: []int64{1, 2, 3, 4}, Noise: 1}
+	want, _ := l.Apply(l.Start(), analysis.Release{}, sum)
+	if got, _ := a.Apply(a.Start(), analysis.Release{}, sum); !bytes.HasPrefix(got, want) || !reflect.DeepEqual(a.Stages()[0], l.Stage) {
+		t.Errorf("state %v, stage %+v", got, a.Stages()[0])
+	}
+}
+
+func TestAnyReleasesOrNoneGiveFiniteFigures(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		ends := rapid.SampledFrom([][]float64{{0, 120000}, {-1e18, 1e18}, {1, 1.001}}).Draw(t, "range")
+		count := rapid.OneOf(rapid.Int64(), rapid.Int64Range(-100, 5000), rapid.Just[int64](0))
+		for _, a := range staged(analysis.Task{Data: dataset.Schema{LabelRange: ends}, Precision: 4}) {
+			state, noise := a.Start(), rapid.SampledFrom([]float64{0, 2}).Draw(t, "noise")
+			for i, stage := range a.Stages() {
+				size := stage.Length
+				for _, bins := range stage.Blocks {
+					size += bins
+				}
+				if rapid.IntRange(0, 4).Draw(t, "lost") < 4 {
+					state, _ = a.Apply(state, analysis.Release{Stage: i}, analysis.Sum{Values: rapid.SliceOfN(count, size, size).Draw(t, "sum"), Noise: noise})
+				}
+			}
+			var result study.Result
+			err := a.Result(state, []float64{noise, noise, noise}, &result)
+			if _, stored := json.Marshal(result); err != nil || stored != nil {
+				t.Fatal(err, stored)
+			}
+			if r, ok := a.(*Recalibration); ok {
+				if intercept, slope, _ := r.Line(state); !(slope > 0 && slope <= 4 && math.Abs(intercept) < 1e30) {
+					t.Fatalf("the line is %v + %v·prediction", intercept, slope)
+				}
+			}
 		}
 	})
 }

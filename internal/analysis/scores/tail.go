@@ -17,26 +17,27 @@ type tail struct {
 	limit       float64 // no size is greater
 	records     float64
 	size, depth float64 // the farther quantile
+	near        float64 // the depth of the nearer one
 	slope       float64
 	seen        float64 // the end of the last bin that stands out from the noise
 }
 
 func depth(share float64) float64 { return math.Sqrt(-portable.Log(share)) }
 
-// fitTail reads the noisy counts of some of that many records, in bins of a size.
+// fitTail reads the noisy counts of that many records, in bins of a size.
 func fitTail(noisy, edges []float64, records, noise float64) tail {
 	const standsOut, flattest, steepest = 4, 0.3, 2.5
 	t := tail{limit: edges[len(noisy)]}
 	shown := max(float64(2*noise*math.Sqrt(float64(len(noisy)))), 10)
-	if records < 3*shown {
+	if records < 2*shown {
 		return t
 	}
 	counts := denoise.Monotone(noisy)
 	far := shown / records
-	near := min(5*far, 0.6)
-	t.records, t.size, t.depth = records, exceeded(counts, edges, shown), depth(far)
+	near := min(4*far, 0.5+float64(far/2))
+	t.records, t.size, t.depth, t.near = records, exceeded(counts, edges, shown), depth(far), depth(near)
 	rise := portable.Log(t.size) - portable.Log(exceeded(counts, edges, near*records))
-	t.slope = portable.Within(rise/(t.depth-depth(near)), flattest, steepest)
+	t.slope = portable.Within(rise/(t.depth-t.near), flattest, steepest)
 	for i, count := range noisy {
 		if count > standsOut*noise {
 			t.seen = edges[i+1]
@@ -54,6 +55,16 @@ func exceeded(counts, edges []float64, records float64) float64 {
 		records -= counts[i]
 	}
 	return edges[0]
+}
+
+// heavier is the tail if noise hid some of the records beyond the farther quantile.
+func (t tail) heavier() tail {
+	if t.records > 0 {
+		const more = 1.55
+		depth := math.Sqrt(portable.Square(t.depth) - portable.Log(more))
+		t.slope, t.depth = t.slope*(t.depth-t.near)/(depth-t.near), depth
+	}
+	return t
 }
 
 func (t tail) at(depth float64) float64 {
