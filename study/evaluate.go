@@ -32,7 +32,7 @@ func (r *Result) Evaluate(ctx context.Context, set *dataset.Set) (*Metrics, erro
 	}
 	var cohort []int
 	for i := range set.Len() {
-		if i >= 0 {
+		if set.InCohort(i) {
 			cohort = append(cohort, i)
 		}
 	}

@@ -1,8 +1,11 @@
 package study
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 
+	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/model"
 )
 
@@ -44,5 +47,16 @@ func TestEvaluateGivesARegressionsMeans(t *testing.T) {
 	r.Data.Classes, r.Data.LabelRange, r.Network.Loss, r.Target = nil, []float64{0, 110}, model.SquaredError, &Scale{"outcome", 0, 110, 100, 20}
 	if m := must(r.Evaluate(t.Context(), ages([]float32{73, 106}, 40, 80))); !closeTo(*m.MeanPrediction, 90) || !closeTo(*m.ObservedMean, 89.5) {
 		t.Errorf("it predicts %v for %v", *m.MeanPrediction, *m.ObservedMean)
+	}
+}
+
+func TestEvaluateCountsOnlyTheCohort(t *testing.T) {
+	r, path := byAge(), filepath.Join(t.TempDir(), "ages.csv")
+	r.Data.Where = []dataset.Condition{{Column: "age", Is: ">=", Values: []string{"50"}}}
+	if err := os.WriteFile(path, []byte("age,outcome\n20,yes\n30,yes\n60,no\n70,yes\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if m := must(r.Evaluate(t.Context(), must(dataset.Load(path, r.Data)))); m.Records != 2 || *m.AUC != 1 || *m.ObservedRate != 0.5 {
+		t.Errorf("%v records, AUC %v, rate %v", m.Records, *m.AUC, *m.ObservedRate)
 	}
 }

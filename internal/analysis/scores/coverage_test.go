@@ -218,7 +218,7 @@ func (p population) withMeans() analysis.Analysis { return WithMeans(p.task(), N
 // widest holds mean widths that the intervals must not pass, since one that says nothing covers too.
 var widest = map[string]float64{
 	"common auc": 0.11, "common mean_risk": 0.06, "common brier": 0.045, "common calibration_slope": 0.5, "rare auc": 0.45,
-	"overconfident auc": 0.045, "3-classes auc": 0.07, "cost r2": 0.5, "cost rmse": 5500, "cost observed_mean": 1300, "pressure rmse": 5, "pressure r2": 0.6,
+	"overconfident auc": 0.045, "3-classes auc": 0.07, "cost r2": 0.5, "cost rmse": 6500, "cost observed_mean": 1500, "pressure rmse": 5, "pressure r2": 0.6,
 }
 
 func TestIntervalsCoverThePopulationsFigures(t *testing.T) {

@@ -127,7 +127,7 @@ func (r *Recalibration) Line(state []byte) (intercept, slope float64, ok bool) {
 	}
 	deviation := func(value int) float64 { return noise / lineWeights[value] / records }
 	sampling := portable.Within(means[lineSquares], 0, 1) / records
-	shift := shrink(means[lineError]+b.hidden/b.end/2, portable.Square(deviation(lineError))+sampling)
+	shift := shrink(means[lineError]+float64(b.hidden/b.end/2), portable.Square(deviation(lineError))+sampling)
 
 	slope = 1
 	if spread := means[lineRankPrediction] - float64(means[lineRank]*means[linePrediction]); spread > leastSpread*deviation(lineRankPrediction) {

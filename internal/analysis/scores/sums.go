@@ -36,6 +36,16 @@ type summary struct {
 // mean is that of one of the vector's values, within ±1.
 func (s summary) mean(value int) float64 { return s.totals[value] / weights[value] / s.records }
 
+// doubt is how much heavier than they were fitted the tails may be. It grows with the
+// errors' mean square over their squared mean: 1.6 for normal errors, and 3 or more for costs.
+func (s summary) doubt() float64 {
+	square := float64(s.mean(squareSum) * portable.Square(s.ends[squareSum]))
+	if !squaresError(s.ends[errorSum], s.ends[labelSum]) {
+		square -= float64(s.mean(gainSum) * portable.Square(s.ends[gainSum]))
+	}
+	return portable.Within(0.5+float64(0.45*square/portable.Square(s.mean(errorSum)*s.ends[errorSum])), 1.2, 1.65)
+}
+
 // A term is the mean of a value that was held within ends. Pairs are for below and above.
 type term struct {
 	mean, variance float64    // of the held value
@@ -52,7 +62,7 @@ func (s summary) term(value int, square float64, limits [2]float64, worth func(f
 	sampling := portable.Within(square-portable.Square(mean), 0, 1) / s.records
 	t.mean, t.variance = float64(mean*worth(end)), float64((noise+sampling)*portable.Square(worth(end)))
 	for side, limit := range limits {
-		t.reach[side], t.hidden[side] = worth(min(end, limit)), s.tails[value].heavier().hidden(end, limit, worth)
+		t.reach[side], t.hidden[side] = worth(min(end, limit)), s.tails[value].heavier(s.doubt()).hidden(end, limit, worth)
 		t.likely += float64(float64(2*side-1) * s.tails[value].hidden(end, limit, worth))
 	}
 	return t

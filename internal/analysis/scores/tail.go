@@ -57,10 +57,9 @@ func exceeded(counts, edges []float64, records float64) float64 {
 	return edges[0]
 }
 
-// heavier is the tail if noise hid some of the records beyond the farther quantile.
-func (t tail) heavier() tail {
+// heavier is the tail if that many times as many records lie beyond the farther quantile as noise let show.
+func (t tail) heavier(more float64) tail {
 	if t.records > 0 {
-		const more = 1.55
 		depth := math.Sqrt(portable.Square(t.depth) - portable.Log(more))
 		t.slope, t.depth = t.slope*(t.depth-t.near)/(depth-t.near), depth
 	}
