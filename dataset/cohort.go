@@ -21,7 +21,7 @@ type Condition struct {
 }
 
 var (
-	conditionText = regexp.MustCompile(`(?s)^(.*?)(<=|>=|!=|==|<|>|=)(.*)$`)
+	conditionText = regexp.MustCompile(`(?s)^(.*?)(<=|>=|!=|==|=>|=<|<|>|=)(.*)$`)
 	// secondCondition finds 'sex = F and age > 65', which would otherwise be one odd code.
 	secondCondition = regexp.MustCompile(`(?i)(\s(and|or)\s|[&|]).*[<>=]`)
 )
@@ -32,13 +32,13 @@ func ParseCondition(text string) (Condition, error) {
 	if parts == nil {
 		return Condition{}, fmt.Errorf("condition %q has no comparison; write a column, one of < <= > >= = !=, and a value, such as 'age >= 65'", text)
 	}
-	if secondCondition.MatchString(parts[3]) {
-		return Condition{}, fmt.Errorf("condition %q holds several comparisons; give each as a condition of its own, or list codes as in 'ward = a,b'", text)
-	}
 	bare := func(word string) string { return strings.Trim(word, " \t\r\n\"'") }
 	condition := Condition{Column: bare(parts[1]), Is: strings.Replace(parts[2], "==", "=", 1)}
 	for value := range strings.SplitSeq(parts[3], ",") {
 		condition.Values = append(condition.Values, bare(value))
+	}
+	if secondCondition.MatchString(strings.Join(condition.Values, ",")) {
+		return Condition{}, fmt.Errorf("condition %q holds several comparisons; give each as a condition of its own, or list codes as in 'ward = a,b'", text)
 	}
 	if err := condition.validate(false); err != nil {
 		return Condition{}, fmt.Errorf("condition %q: %w", text, err)

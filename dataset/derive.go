@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/internal/format/table"
-	"github.com/coinfold/coinfold/internal/portable"
 )
 
 // A factor is an input of an earlier column: a number, or one value of a category.
@@ -95,23 +94,4 @@ func (e *encoder) date(i, source int, cells []string, row int) float64 {
 			table.Quote(cell), cmp.Or(rule.DateFormat, table.ISODate), rule.Name)
 	})
 	return math.NaN()
-}
-
-// scale turns a measure into what the range bounds, and tallies it. It is not ok for a gap.
-func (r *rule) scale(measure float64, seen *tally) (_ float32, ok bool) {
-	if math.IsNaN(measure) {
-		return gap, false
-	}
-	// Rounding first makes the logarithm the same from a file that holds float32.
-	value := float32(measure)
-	if r.Log {
-		sum := float64(value) + r.Plus
-		if sum <= 0 {
-			seen.noLog++
-			return gap, false
-		}
-		value = float32(portable.Log(sum))
-	}
-	seen.number(value, r.Range)
-	return value, true
 }

@@ -10,55 +10,6 @@ import (
 	"github.com/coinfold/coinfold/internal/format/table"
 )
 
-// theLabel stands where a source's index would.
-const theLabel = -1
-
-// A reading is one load: what is asked for, and what has been seen.
-type reading struct {
-	Schema
-	unlabelled bool // the records are to predict
-	inspecting bool
-	// sourceNames names the columns to read, apart from the label: see [Schema.sources].
-	sourceNames []string
-	keep        []string // the sources whose cells are returned
-	epoch       table.Epoch
-
-	kept     [][]string
-	suspects []suspect
-	header   []string
-	// skipped reports a source, or theLabel, that the file lacks. Nothing more is said of it.
-	skipped  func(value int) bool
-	records  *store
-	tallies  []tally // one for each of Columns
-	labels   tally
-	problems problems
-}
-
-func newReading(schema Schema) *reading {
-	return &reading{Schema: schema, sourceNames: schema.sources(), skipped: func(int) bool { return false }}
-}
-
-func (r *reading) readsLabel() bool { return !r.unlabelled && (r.Label != "" || !r.isTable()) }
-
-// sourcesOf finds the cells that a column reads. They are absent for the time of records to predict.
-func (r *reading) sourcesOf(column Column) (sources []int) {
-	names := column.Days
-	if !column.isDerived() {
-		names = []string{column.Name}
-	}
-	for _, name := range names {
-		source := slices.Index(r.sourceNames, name) // quicker, for a wide table
-		if source == absent {
-			source = nameIndexOf(r.sourceNames, name)
-		}
-		if r.unlabelled && column.Name == r.Time {
-			source = absent
-		}
-		sources = append(sources, source)
-	}
-	return sources
-}
-
 // An encoder turns the cells of one record after another into the store. What
 // it stores for a record depends on the schema and that record's cells alone.
 // Whatever else it keeps serves only to refuse or describe the file.
@@ -81,26 +32,6 @@ type encoder struct {
 
 	// place names a cell in an error.
 	place func(value, row int) string
-}
-
-// A rule is a column's declaration, ready to apply.
-type rule struct {
-	Column
-	values, gaps *table.Codes
-	gapNumbers   []float32
-	sources      []int
-	factors      []factor
-}
-
-func newRule(column Column, missing []string) rule {
-	codes := slices.Concat(column.Missing, missing)
-	r := rule{Column: column, values: column.codes(column.Values), gaps: table.NewCodes(codes)}
-	for _, code := range codes {
-		if number, ok := new(table.Numbers).Read(code, 1); ok {
-			r.gapNumbers = append(r.gapNumbers, float32(number))
-		}
-	}
-	return r
 }
 
 // newEncoder is told whether numbers were written by us, from a format that has its own.
@@ -234,15 +165,6 @@ func errTooLarge(cell string) error {
 	return fmt.Errorf("%s is too large for float32; rescale the column", table.Quote(cell))
 }
 
-func (r *rule) clamped(measure float64, seen *tally) float32 {
-	value, ok := r.scale(measure, seen)
-	if !ok {
-		seen.gaps++
-		return gap
-	}
-	return min(max(value, float32(r.Range[0])), float32(r.Range[1]))
-}
-
 // number reads a cell of a declared column of numbers. A gap is NaN.
 func (e *encoder) number(value int, rule *rule, seen *tally, cell string, row int) float64 {
 	read, ok := e.numbers.Plain(cell, row)
@@ -268,23 +190,6 @@ func (e *encoder) number(value int, rule *rule, seen *tally, cell string, row in
 	}
 	return math.NaN()
 }
-
-// category returns the index of the cell's input.
-func (r *rule) category(cell string, seen *tally) float32 {
-	match := r.values.Find(cell)
-	switch {
-	case match.Index != absent && !match.Loose:
-	case r.isGap(cell) || table.IsNothing(cell):
-		seen.gaps++
-		return float32(len(r.Values) + 1)
-	case match.Index == absent:
-		seen.other(cell)
-		return float32(len(r.Values))
-	}
-	return float32(match.Index)
-}
-
-func (r *rule) isGap(cell string) bool { return table.IsGap(cell) || r.gaps.Find(cell).Index != absent }
 
 // isValue reports whether a cell is what a source is declared to hold.
 func (e *encoder) isValue(source int, cell string) bool {

@@ -150,8 +150,8 @@ func (r *reading) place(header candidate, names nameIndex) layout {
 // or that and all else that only a study reads.
 func (r *reading) headerlessLayout(start opening, names nameIndex) (layout, error) {
 	unlabelled := slices.DeleteFunc(slices.Clone(r.Header), r.isLabel)
-	studied := slices.DeleteFunc(r.sources(), func(name string) bool { return slices.Contains(r.sourceNames, name) })
-	shortest := slices.DeleteFunc(slices.Clone(unlabelled), func(name string) bool { return nameIndexOf(studied, name) != absent })
+	studied, read := keySet(r.sources(), table.NameKey), keySet(r.sourceNames, table.NameKey)
+	shortest := slices.DeleteFunc(slices.Clone(unlabelled), func(name string) bool { return studied[table.NameKey(name)] && !read[table.NameKey(name)] })
 	rows, widest := start.rows(','), 0
 	if len(start.delimiters) > 1 {
 		rows.Widths = []int{len(r.Header), len(r.Header) - 1, len(shortest)}

@@ -101,6 +101,21 @@ class Codes:
         return self._loose.get(_meaning(cell)) if index is None else index
 
 
+class Prefixes:
+    """Tells the longest of some declared codes that a cell starts with. Leading zeros count."""
+
+    def __init__(self, codes: Sequence[str]) -> None:
+        self._codes = {_fold(code): index for index, code in enumerate(codes)}
+
+    def exactly(self, cell: str) -> int | None:
+        return self._codes.get(_fold(cell))
+
+    def find(self, cell: str) -> int | None:
+        key = _fold(cell)
+        starts = [code for code in self._codes if key.startswith(code)]
+        return self._codes[max(starts, key=len)] if starts else None
+
+
 class Numbers:
     """Reads the numbers that one table holds as text. 1,234 is a decimal unless declared not."""
 

@@ -11,6 +11,18 @@ class Column(TypedDict, total=False):
     values: list[str]
     missing: list[str]
     text_is_gap: bool
+    prefixes: bool
+    log: bool
+    plus: float
+    days: list[str]
+    date_format: str
+    product: list[str]
+    curve: str
+    knots: list[float]
+
+
+class Condition(TypedDict):
+    column: str
 
 
 class Schema(TypedDict, total=False):
@@ -22,6 +34,8 @@ class Schema(TypedDict, total=False):
     header: list[str]
     missing: list[str]
     decimal: str
+    time: str
+    where: list[Condition]
 
 
 class Layer(TypedDict):

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _cells
+from . import _cells, _derived
+from ._derived import Doubles
 from ._description import Column, Schema
 from ._safetensors import Floats
 
@@ -23,7 +24,21 @@ _LOST_BY_PANDAS = frozenset(["NA", "N/A", "n/a", "NULL", "null", "None", "nan", 
 
 
 def feature_names(schema: Schema) -> list[str]:
-    return schema.get("features") or [column["name"] for column in schema.get("columns", [])]
+    """Name the columns that records to predict need, which a time is not."""
+    columns = schema.get("columns", [])
+    needed = [column for column in columns if column["name"] != schema.get("time")]
+    return schema.get("features") or _sources(needed or columns)
+
+
+def _sources(columns: list[Column]) -> list[str]:
+    """Name the columns that are read as they are, and then those of dates, each once."""
+    names = [column["name"] for column in columns
+             if not column.keys() & {"days", "product", "curve"}]
+    dates: dict[str, str] = {}
+    for column in columns:
+        for name in column.get("days", []):
+            dates.setdefault(_cells.name_key(name), name)
+    return [*names, *dates.values()]
 
 
 def encode(schema: Schema, table: Table) -> Floats:
@@ -35,13 +50,40 @@ def encode(schema: Schema, table: Table) -> Floats:
         parts = [_feature(name, values, numbers)
                  for name, values in zip(schema["features"], columns)]
     else:
-        parts = []
-        for column, values in zip(schema["columns"], columns):
-            gaps = [*column.get("missing", []), *schema.get("missing", [])]
-            parts.append(_category(column, gaps, values) if "values" in column
-                         else _number(column, gaps, values, numbers))
+        parts = _declared(schema, columns, numbers)
     numbers.settle()
     return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def _declared(schema: Schema, columns: list[_Values], numbers: _cells.Numbers) -> list[Floats]:
+    source = dict(zip(map(_cells.name_key, feature_names(schema)), columns))
+    parts = []
+    factors: dict[str, Doubles] = {}  # the inputs so far, by name
+    for column in schema["columns"]:
+        name, gaps = column["name"], [*column.get("missing", []), *schema.get("missing", [])]
+        if "values" in column:
+            parts.append(_category(column, gaps, source[_cells.name_key(name)]))
+            for value, held in zip(column["values"], parts[-1].T.astype(np.float64)):
+                factors.setdefault(f"{name} = {value}", np.where(parts[-1][:, -1], np.nan, held))
+            continue
+        if name == schema.get("time"):
+            measures = np.full(len(columns[0]), np.nan)
+        elif "days" in column:
+            first, second = (_dates(column, gaps, date, source[_cells.name_key(date)])
+                             for date in column["days"])
+            measures = second - first
+        elif "product" in column:
+            measures = factors[column["product"][0]] * factors[column["product"][1]]
+        elif "curve" in column:
+            measures = _derived.hat(factors[column["curve"]], column["knots"])
+        else:
+            measures = _number(column, gaps, source[_cells.name_key(name)], numbers)
+        if column.get("log"):
+            measures = _derived.log(measures + column.get("plus", 0))
+        held = measures.astype(np.float32).clip(*np.array(column["range"], np.float32))
+        factors.setdefault(name, held.astype(np.float64))
+        parts.append(np.stack([held, np.isnan(held)], axis=1))
+    return parts
 
 
 def _images(shape: list[int], table: Table) -> Floats:
@@ -65,9 +107,9 @@ def _select(schema: Schema, table: Table) -> list[_Values]:
         return [column(place) for place in _locate(names, list(map(str, heads)))]
     header = schema.get("header", [])
     unlabelled = [name for name in header
-                  if _cells.name_key(name) != _cells.name_key(schema["label"])]
-    for order in (names, header, unlabelled):
-        if len(order) == len(heads):
+                  if _cells.name_key(name) != _cells.name_key(schema.get("label", ""))]
+    for order in (names, header, unlabelled, _sources(schema.get("columns", []))):
+        if order and len(order) == len(heads):
             return [column(place) for place in _locate(names, order)]
     raise ValueError(f"the records have {len(heads)} columns with no names; give a frame, or an "
                      f"array of the model's {len(names)} in this order: {_list(names)}")
@@ -171,7 +213,7 @@ def _feature(name: str, values: _Values, numbers: _cells.Numbers) -> Floats:
     return floats[:, None]
 
 
-def _number(column: Column, gaps: list[str], values: _Values, numbers: _cells.Numbers) -> Floats:
+def _number(column: Column, gaps: list[str], values: _Values, numbers: _cells.Numbers) -> Doubles:
     codes = _cells.Codes(gaps)
 
     def read(cell: str) -> float:
@@ -186,13 +228,30 @@ def _number(column: Column, gaps: list[str], values: _Values, numbers: _cells.Nu
     sentinels = [_cells.Numbers().read(code) for code in gaps]
     missing = np.isnan(floats) | np.isin(
         floats, [_cells.as_float32(code) for code in sentinels if code is not None])
-    low, high = np.array(column["range"], np.float32)
-    return np.stack([np.where(missing, np.nan, floats.clip(low, high)), missing], axis=1)
+    return np.where(missing, np.nan, floats.astype(np.float64))
+
+
+def _dates(column: Column, gaps: list[str], name: str, values: _Values) -> Doubles:
+    codes, form = _cells.Codes(gaps), column.get("date_format", _derived.ISO_DATE)
+
+    def read(value: object) -> float:
+        cell = _cells.text(value)
+        if _cells.is_no_number(cell) or codes.find(cell) is not None:
+            return math.nan
+        day = _derived.parse_date(cell, form)
+        if day is None and not column.get("text_is_gap"):
+            raise ValueError(f"{cell[:40]!r} is not a date in the format {form}; write it so, "
+                             "or convert the column with pandas.to_datetime")
+        return math.nan if day is None else day
+
+    return _each(name, values.astype("datetime64[D]") if values.dtype.kind == "M" else values, read)
 
 
 def _category(column: Column, gaps: list[str], values: _Values) -> Floats:
-    declared, codes = _cells.Codes(column["values"]), _cells.Codes(gaps)
-    other = len(column["values"])
+    declared: _cells.Codes | _cells.Prefixes = (
+        _cells.Prefixes(column["values"]) if column.get("prefixes")
+        else _cells.Codes(column["values"]))
+    codes, other = _cells.Codes(gaps), len(column["values"])
 
     def read(value: object) -> int:
         cell = "" if isinstance(value, float) and math.isnan(value) else _cells.text(value)
