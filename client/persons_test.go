@@ -71,7 +71,7 @@ func median(values []float64) float64 {
 
 func personClient(b *testing.B, text string, persons, rows int) *mocks {
 	m := newMocks(b, testbed.New(b, 2, 1, 1, func(task *training.Task) {
-		task.Model.Spec = model.Spec{Layers: []model.Layer{{Kind: model.Dense, Outputs: 64}, {Kind: model.Tanh}, {Kind: model.Dense, Outputs: 2}}}
+		task.Model.Spec = model.Spec{Layers: []model.Layer{{Kind: model.Dense, Outputs: 2}}}
 		task.Data = dataset.Schema{Label: "y", Classes: []string{"no", "yes"}, Person: "id", Columns: []dataset.Column{{Name: "x", Range: []float64{0, 1}}}}
 		task.Privacy.Person, task.Training.SampleRate, task.Clients[0].Records, task.Clients[0].Rows = "id", 0.5, persons, rows
 	}), 0)
