@@ -61,9 +61,7 @@ func (s *tableSource) digests(ctx context.Context) ([][sha256.Size]byte, error) 
 	digests := make([][sha256.Size]byte, s.set.Len())
 	var record []byte
 	for i := 0; i < len(digests) && ctx.Err() == nil; i++ {
-		if record = s.set.AppendRecord(record[:0], i); !s.set.InCohort(i) {
-			record = append(record, 0) // a filter may read a column that is no input
-		}
+		record = s.set.AppendRecord(record[:0], i)
 		digests[i] = sha256.Sum256(record)
 	}
 	return digests, ctx.Err()

@@ -40,6 +40,9 @@ func TestInvariant2APersonWithAThousandRowsMovesNoReleaseByMoreThanItsNorm(t *te
 			if largest, sides[st.Side] = max(largest, moved), sides[st.Side]+moved; moved > 1 || with.worked != 1100 || without.worked != 1100 {
 				t.Fatalf("%+v moved by %v norms, with %d and %d rows worked on", st, moved, with.worked, without.worked)
 			}
+			if rows := len(with.counted) - len(without.counted); rows%1000 != 0 {
+				t.Fatalf("%d of the person's rows count in %+v", rows, st)
+			}
 		}
 		if sides[Kept] > 0 && sides[HeldOut] > 0 {
 			t.Fatal("the person is on both sides")
