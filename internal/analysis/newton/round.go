@@ -1,0 +1,170 @@
+package newton
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"github.com/coinfold/coinfold/analysis"
+	"github.com/coinfold/coinfold/internal/portable"
+)
+
+const (
+	floatSize = 8
+	// A public state starts with the size, the dispersion, and the gains of a warm-up and of a final round.
+	gainsLength  = 4
+	headerLength = 2 + 2*gainsLength
+)
+
+// Public implements [analysis.Analysis].
+func (f *Fitter) Public(state []byte) []byte {
+	s := f.decode(state)
+	values := []float64{float64(s.Size), s.Dispersion}
+	for _, g := range []gains{s.gains(false), s.gains(true)} {
+		values = append(values, g.score, g.curvature, g.square, g.squaresShare)
+	}
+	for _, c := range s.scales {
+		values = append(values, c.Centre, 1/c.Spread)
+	}
+	values = slices.Concat(values, s.beta, s.whitening)
+	if f.dispersed() {
+		values = append(values, slices.Concat(s.directions()...)...)
+	}
+	public, _ := binary.Append(nil, binary.LittleEndian, values)
+	return public
+}
+
+// floats is a list of numbers that is read in place.
+type floats []byte
+
+func (f floats) from(i int) floats { return f[floatSize*i:] }
+
+func (f floats) at(i int) float64 { return math.Float64frombits(binary.LittleEndian.Uint64(f.from(i))) }
+
+func (f floats) dot(x []float64) (sum float64) {
+	for i, value := range x {
+		sum += float64(value * f.at(i))
+	}
+	return sum
+}
+
+// A Round is what a record's vector needs of a public state. It allocates nothing.
+type Round struct {
+	// Size counts the parameters: the design's, and then the extra ones of the [Start].
+	// Before a start there are no extra ones, and every vector is zero.
+	Size       int
+	Dispersion float64
+
+	fitter                              *Fitter
+	gains                               gains
+	scales, beta, whitening, directions floats
+}
+
+// Round reads a public state for one of the stages after the survey.
+func (f *Fitter) Round(stage int, public []byte) Round {
+	header := floats(public)
+	g := header.from(2)
+	if stage == finalStage {
+		g = g.from(gainsLength)
+	}
+	r := Round{Size: int(header.at(0)), Dispersion: header.at(1), fitter: f, gains: gains{g.at(0), g.at(1), g.at(2), g.at(3)}}
+	r.scales = header.from(headerLength)
+	r.beta = r.scales.from(2 * len(f.terms))
+	r.whitening = r.beta.from(f.capacity)
+	r.directions = r.whitening.from(f.capacity * f.capacity)
+	return r
+}
+
+// Inputs fills the first [Fitter.Width] entries of x with a 1 and the standardised
+// terms. It reports whether the record is in the fit: whether it has no gap and no unlisted value.
+func (r *Round) Inputs(x []float64, record analysis.Record) (complete bool) {
+	x[0] = 1
+	for i, t := range r.fitter.terms {
+		x[1+i] = (float64(record.Inputs[t.input()]) - r.scales.at(2*i)) * r.scales.at(2*i+1)
+	}
+	return r.fitter.complete(record)
+}
+
+// Predictor is β·x over the parameters from first on, as far as x goes.
+func (r *Round) Predictor(first int, x []float64) float64 { return r.beta.from(first).dot(x) }
+
+// Whiten sets the Size entries of z to P times the vector that has x from first on, and is 0 elsewhere.
+func (r *Round) Whiten(z []float64, first int, x []float64) {
+	for i := range z {
+		z[i] = r.whitening.from(i*r.Size + first).dot(x)
+	}
+}
+
+// Weight scales a record into the bound. It takes the largest squared norm that the record's
+// whitened score could have, and the largest Σ v·‖z‖². Neither may depend on its outcome.
+func (r *Round) Weight(squaredScore, curvature float64) float64 {
+	return 1 / max(1, math.Sqrt(float64(r.gains.score*r.gains.score*squaredScore)+portable.Square(r.gains.curvature*curvature)))
+}
+
+// Room is the largest norm of a weighted score that fits beside a weighted Σ v·‖z‖².
+func (r *Round) Room(curvature float64) float64 {
+	return math.Sqrt(max(1-portable.Square(r.gains.curvature*curvature), 0)) / max(r.gains.score, 1e-150)
+}
+
+// AddScore adds residual·z to a record's vector. The residual includes the weight.
+func (r *Round) AddScore(values []float32, z []float64, residual float64) {
+	factor := r.gains.main() * r.gains.score * residual
+	for i, entry := range z {
+		values[i] += float32(factor * entry)
+	}
+}
+
+// AddCurvature adds variance·zzᵀ to a record's vector. The variance includes the weight.
+// An entry off the diagonal stands for two, and is scaled to keep the matrix's norm.
+func (r *Round) AddCurvature(values []float32, z []float64, variance float64) {
+	factor, rest := r.gains.main()*r.gains.curvature*variance, values[r.fitter.capacity:]
+	for i, entry := range z {
+		row, both := rest[:i+1], math.Sqrt2*factor*entry
+		for j, other := range z[:i] {
+			row[j] += float32(both * other)
+		}
+		row[i] += float32(factor * entry * entry)
+		rest = rest[i+1:]
+	}
+}
+
+// SetSquares gives a dispersed family's record the square of each coefficient's score.
+// Their sums are the middle of a sandwich variance, along the only directions that are reported.
+func (r *Round) SetSquares(values []float32, z []float64, residual float64) {
+	var room [MaxSize]float64
+	squares := room[:len(z)]
+	for i := range squares {
+		squares[i] = r.gains.square * portable.Square(residual*r.directions.from(i*r.Size).dot(z))
+	}
+	factor := r.gains.squares() / max(1, math.Sqrt(portable.Dot(squares, squares)))
+	for i, square := range squares {
+		values[r.fitter.squaresAt()+i] = float32(factor * square)
+	}
+}
+
+// A release is a round's sums with the gains undone, and the deviation of the noise in an entry of each.
+type release struct {
+	score, squares                           []float64
+	curvature                                matrix
+	deviation                                float64
+	scoreNoise, curvatureNoise, squaresNoise float64
+}
+
+func (s *fit) open(values []float64, deviation float64, g gains) release {
+	r := release{deviation: deviation, curvature: newMatrix(s.size())}
+	r.scoreNoise, r.curvatureNoise, r.squaresNoise = g.noise(deviation)
+	perScore, perCurvature, perSquare := g.noise(1)
+	r.score = scaled(values[:s.Size], perScore)
+	if s.dispersed() {
+		r.squares = scaled(values[s.squaresAt():], perSquare)
+	}
+	rest := values[s.capacity:]
+	for i, row := range r.curvature {
+		for j := range i {
+			row[j] = rest[j] * perCurvature / math.Sqrt2
+			r.curvature[j][i] = row[j]
+		}
+		row[i], rest = rest[i]*perCurvature, rest[i+1:]
+	}
+	return r
+}

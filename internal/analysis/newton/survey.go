@@ -1,0 +1,97 @@
+package newton
+
+import (
+	"math"
+
+	"github.com/coinfold/coinfold/analysis"
+	"github.com/coinfold/coinfold/internal/inputs"
+	"github.com/coinfold/coinfold/internal/portable"
+	"github.com/coinfold/coinfold/study"
+)
+
+// A Survey is what the first release shows of the records in the fit.
+type Survey struct {
+	// Records is at least 1. Noise is the deviation of the noise in a count.
+	Records, Noise float64
+	// Mean and Deviation are about those of the label. With two classes, Mean is
+	// the share of the second, which lies strictly between 0 and 1.
+	Mean, Deviation float64
+}
+
+// Count is a record's vector in the survey.
+func (f *Fitter) Count(record analysis.Record, out analysis.Sink) {
+	out.Count(len(f.layout.Stage.Blocks), 0)
+	if !f.complete(record) {
+		out = discard{}
+	}
+	f.layout.Vector(analysis.Release{}, nil, record, out)
+}
+
+type discard struct{}
+
+func (discard) Values() []float32 { return nil }
+func (discard) Count(int, int)    {}
+
+// A scale standardises one term. Its fields are exported to be encoded.
+type scale struct {
+	Centre, Spread float64
+	// A prediction holds a number between Low and High.
+	Low, High float64
+	// Support is the lesser of the shares of a category's value and its reference.
+	Support float64
+}
+
+// survey reads the first release into the state.
+func (s *fit) survey(counts []float64, noise float64) Survey {
+	last := len(counts) - 1
+	estimate, scaling := s.layout.Estimate(counts[:last], noise), inputs.Declared(s.schema)
+	estimate.Rescale(scaling)
+	summaries := estimate.Summaries()
+	s.Records, s.Doubt, s.Surveyed = max(estimate.Records, 1), estimate.Doubt, counts[last]
+	s.CountNoise = noise
+	s.Shift = finalShift(noise/math.Sqrt(float64(len(s.stages[SurveyStage].Blocks))), surveyShare)
+	for i, t := range s.terms {
+		rough := scaling.Inputs[t.input()]
+		if !t.isCategory() {
+			s.scales[i] = numberScale(rough, s.schema.Columns[t.column].Range, summaries.Columns[t.column].Bins)
+			continue
+		}
+		// A rare value is stretched less than its deviation asks, since its share is mostly noise.
+		share, held := float64(rough.Centre), portable.Within(float64(rough.Centre), 0.05, 0.95)
+		s.scales[i] = scale{Centre: share, Spread: math.Sqrt(held * (1 - held)), Support: min(share, float64(scaling.Inputs[t.first+t.reference].Centre))}
+	}
+	if scaling.Target == nil {
+		shares := estimate.ClassShares()
+		return Survey{Records: s.Records, Noise: noise, Mean: shares[1] / (shares[0] + shares[1])}
+	}
+	label := numberScale(*scaling.Target, s.schema.LabelRange, summaries.Label.Bins)
+	return Survey{s.Records, noise, label.Centre, label.Spread}
+}
+
+// finalShift is μ for the final rounds together, from the noise in a release of norm 1 with that share.
+func finalShift(noise, share float64) float64 {
+	return math.Sqrt(finalShare/share) / max(noise, 1e-6)
+}
+
+// numberScale widens a scale that leaves out the tails. The warm-up is slow to
+// mend a spread that is far too small, since the bound cuts the records that would show it.
+func numberScale(rough inputs.Scale, ends []float64, bins []study.Bin) scale {
+	c := scale{Centre: float64(rough.Centre), Spread: float64(rough.Spread), Low: math.Inf(1), High: math.Inf(-1)}
+	var total, squares float64
+	for _, bin := range bins {
+		if bin.Name == "" && bin.Count > 0 {
+			total += bin.Count
+			squares += float64(bin.Count * portable.Square(float64((bin.Low+bin.High)/2)-c.Centre))
+			c.Low, c.High = min(c.Low, bin.Low), max(c.High, bin.High)
+		}
+	}
+	c.Spread = max(c.Spread, math.Sqrt(squares/max(total, 1)))
+	// If only zeros stand out, as for a rare dose, any other values are likely to be of the range's size.
+	if width := ends[1] - ends[0]; c.Spread < 1e-6*width {
+		c.Spread = width / 20
+	}
+	const reach = 4
+	far := float64(reach * c.Spread)
+	c.Low, c.High = max(min(c.Low, c.Centre-far), ends[0]), min(max(c.High, c.Centre+far), ends[1])
+	return c
+}
