@@ -87,6 +87,29 @@ func (f Folder) WriteTask(text []byte) error {
 	return os.WriteFile(f.Task(), text, 0o644)
 }
 
+// ModelFile is the name of the model that a task validates. It is not that of a study's
+// result, which may be written to the same folder.
+const ModelFile = "validated.safetensors"
+
+// WithModel writes the model that a task validates, if there is one, and then has write do the rest.
+func (f Folder) WithModel(model []byte, write func() error) error {
+	if model == nil {
+		return write()
+	}
+	path := f.path(ModelFile)
+	if err := cmp.Or(checkUnused([]string{f.Task(), path}), os.MkdirAll(string(f), 0o755)); err != nil {
+		return err
+	}
+	err := os.WriteFile(path, model, 0o644)
+	if err == nil {
+		err = write()
+	}
+	if err != nil {
+		return errors.Join(err, os.RemoveAll(path))
+	}
+	return nil
+}
+
 // create has write make the entries, and removes them if it fails.
 func (f Folder) create(entries []string, write func() error) error {
 	if err := checkUnused(entries); err != nil {

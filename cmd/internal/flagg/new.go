@@ -1,19 +1,20 @@
 package flagg
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/coinfold/coinfold/cmd/internal/demo"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/internal/task"
 	"github.com/coinfold/coinfold/internal/task/draft"
+	"github.com/coinfold/coinfold/study"
 	"github.com/coinfold/coinfold/training"
 )
 
@@ -28,21 +29,25 @@ type newCommand struct {
 	Dir   demo.Folder `arg:"" help:"Where to write task.toml, and trial keys."`
 	Cards []string    `arg:"" optional:"" help:"More cards, as in --party *.card."`
 
-	Like           string `required:"" placeholder:"FILE" help:"A synthetic or publishable sample of the table. What the task copies from it is public."`
-	Label          string `required:"" placeholder:"COLUMN" help:"The column to predict: its name, or its position from 1."`
+	Analysis string `default:"predict" enum:"predict,describe,regress,survival,validate" placeholder:"KIND" help:"predict (the default), describe, regress, survival or validate."`
+
+	Like           string `placeholder:"FILE" help:"A synthetic or publishable sample of the table. What the task copies from it is public."`
+	Label          string `placeholder:"COLUMN" help:"The outcome, or the event: its column's name, or its position from 1."`
 	Header         list   `placeholder:"NAME,..." sep:"none" help:"The names of all columns, for files that have no header row."`
 	Ignore         list   `placeholder:"NAME,..." sep:"none" help:"Columns to leave out."`
 	Missing        list   `placeholder:"CODE,..." sep:"none" help:"Codes for a gap, beside an empty cell, NA, ? and the like."`
 	Positive       list   `placeholder:"VALUE,..." sep:"none" xor:"kind" help:"The labels that make the class positive; all others make negative."`
 	Regression     bool   `xor:"kind" help:"Predict a number, however few values the label has."`
 	Classification bool   `xor:"kind" help:"Predict a class, however many values the label has."`
+	analysisFlags
 
-	Records []int    `placeholder:"K" help:"Roughly how many records each client holds: one public figure a client."`
+	Records []int    `placeholder:"K" help:"Roughly how many records each client holds: one public figure a client. With --person, the most persons."`
+	Rows    []int    `placeholder:"K" help:"With --person, the most rows that each client holds (default: twice what the sample suggests)."`
 	Party   []string `placeholder:"CARD" sep:"none" help:"A card from a party's keygen. Without any, trial keys on loopback are written."`
 
 	Epsilon        float64  `default:"2" placeholder:"E" help:"Privacy budget (default ${default})."`
 	Delta          *float64 `placeholder:"D" help:"The delta of the guarantee (default 1e-5, or less for many records)."`
-	Holdout        *float64 `placeholder:"FRACTION" help:"The part of the records kept for a private evaluation (default 0.2); 0 for none."`
+	Holdout        *float64 `placeholder:"FRACTION" help:"The part of the records kept for a private evaluation (default 0.2 for predict, otherwise 0); 0 for none."`
 	Hidden         []int    `placeholder:"WIDTH" help:"Widths of hidden layers. With none the model is linear."`
 	ClassWeights   list     `placeholder:"W,..." sep:"none" help:"A weight for each class, or balanced. Predicted risks are then no longer true rates."`
 	StatisticsOnly bool     `help:"Release private statistics, and train nothing."`
@@ -57,7 +62,11 @@ Examples:
 
   flagg new study --like sample.csv --label outcome --records 4000,3000
   flagg new study --like sample.data --header age,sex,chol,num --label num --positive 1,2,3,4 --records 300,300
-  flagg new study --like sample.xlsx --label outcome --party north.key.card south.key.card clinic.key.card`
+  flagg new study --like sample.xlsx --label outcome --party north.key.card south.key.card clinic.key.card
+  flagg new table1 --analysis describe --like sample.csv --by arm --where 'age >= 65' --records 4000,3000
+  flagg new odds --analysis regress --like sample.csv --label outcome --columns age,sex,cost --log cost --reference sex=M --person patient_id --records 900,700
+  flagg new hazards --analysis survival --like sample.csv --days followed=enrolled,last_seen --time followed --label died --by arm --records 4000,3000
+  flagg new external --analysis validate --model study/model.safetensors --records 2500`
 }
 
 func (c *newCommand) Validate() error {
@@ -73,12 +82,14 @@ func (c *newCommand) Validate() error {
 	case c.StatisticsOnly && (len(c.Hidden)+len(c.ClassWeights) > 0 || c.Holdout != nil && *c.Holdout != 0):
 		return errors.New("--statistics-only trains nothing; remove --hidden, --class-weights and --holdout")
 	}
-	return c.check()
+	return cmp.Or(c.checkAnalysis(), c.check())
 }
 
 type drafted struct {
 	Task     string          `json:"task"`
 	SHA256   string          `json:"task_sha256"`
+	Analysis string          `json:"analysis"`
+	Person   string          `json:"person,omitempty"`
 	Epsilon  float64         `json:"epsilon"`
 	Delta    float64         `json:"delta"`
 	Data     dataset.Schema  `json:"data"`
@@ -91,7 +102,7 @@ func (c *newCommand) Run(ctx context.Context, out *cli.Output) error {
 	if err != nil {
 		return cli.Usage(err)
 	}
-	d, err := c.readSample()
+	d, err := c.readSample(parties)
 	if err != nil {
 		return err
 	}
@@ -99,26 +110,35 @@ func (c *newCommand) Run(ctx context.Context, out *cli.Output) error {
 	if err != nil {
 		return cli.Usage(err)
 	}
-	if err := c.write(ctx, d, t, parties); err != nil {
+	if err := c.Dir.WithModel(d.Model, func() error { return c.write(ctx, d, t, parties) }); err != nil {
 		return err
 	}
 	result := drafted{
 		Task: c.Dir.Task(), SHA256: fmt.Sprintf("%x", t.Hash()), Epsilon: t.Privacy.Epsilon, Delta: t.Privacy.Delta,
-		Data: t.Data, LeftOut: append([]draft.LeftOut{}, d.LeftOut...), Warnings: append(append([]string{}, d.Warnings...), t.Warnings()...),
+		Analysis: c.Analysis, Person: t.Privacy.Person, Data: t.Data, LeftOut: append([]draft.LeftOut{}, d.LeftOut...), Warnings: append(append([]string{}, t.Warnings()...), d.Warnings...),
 	}
-	fmt.Fprintf(out.Stderr, publicNotice, c.Like)
+	if c.Analysis != training.Validate {
+		fmt.Fprintf(out.Stderr, publicNotice, c.Like)
+	}
 	for _, warning := range result.Warnings {
 		fmt.Fprintln(out.Stderr, "warning:", warning)
 	}
-	return out.Result(result, c.describe(result, t))
+	return out.Result(result, c.summary(d, t))
 }
 
-func (c *newCommand) readSample() (*draft.Draft, error) {
-	d, err := draft.New(draft.Options{
-		Like: c.Like, Label: strings.TrimSpace(c.Label), Header: c.Header, Ignore: c.Ignore, Missing: c.Missing,
-		Positive: c.Positive, Regression: c.Regression, Classification: c.Classification,
-	})
-	if errors.Is(err, draft.ErrNoHeader) {
+func (c *newCommand) readSample(parties roster) (*draft.Draft, error) {
+	options, err := c.options()
+	if err != nil {
+		return nil, cli.Usage(err)
+	}
+	for _, records := range parties.records {
+		options.Records += records
+	}
+	d, err := draft.New(options)
+	switch {
+	case errors.Is(err, draft.ErrNoHeader) && c.Label == "":
+		return nil, cli.Usagef("%w. Name them all with --header", err)
+	case errors.Is(err, draft.ErrNoHeader):
 		return nil, cli.Usagef("%w. Name them all with --header, or give --label a position from 1", err)
 	}
 	return d, err
@@ -126,12 +146,23 @@ func (c *newCommand) readSample() (*draft.Draft, error) {
 
 func (c *newCommand) newTask(d *draft.Draft, parties roster) (*training.Task, error) {
 	recipe := training.Recipe{
-		Data: d.Schema, Records: parties.records, Aggregators: parties.aggregators, Epsilon: c.Epsilon, Holdout: 0.2, Hidden: c.Hidden,
+		Data: d.Schema, Records: parties.records, Aggregators: parties.aggregators, Epsilon: c.Epsilon, Hidden: c.Hidden,
 		StatisticsOnly: c.StatisticsOnly, BoundUpdates: c.bounded(boundUpdatesByDefault), Trust: c.trust(), Backend: c.Noise,
+		Analysis: c.Analysis, By: d.By, Family: study.Family(c.Family), References: d.References, Horizon: d.Horizon, PersonRows: c.PersonRows,
+	}
+	switch c.Analysis {
+	case training.Predict:
+		recipe.Holdout = 0.2
+	case training.Validate:
+		recipe.Model, recipe.ModelPath = d.Model, demo.ModelFile
 	}
 	if len(recipe.Records) == 0 {
-		recipe.Records = []int{d.RoundedRows()}
-		d.Warnings = append(d.Warnings, fmt.Sprintf("without --records the task has one client, of about the sample's size (%d)", recipe.Records[0]))
+		recipe.Records = []int{d.RoundedRecords()}
+		d.Warnings = slices.Insert(d.Warnings, 0, fmt.Sprintf("without --records the task has one client, of about the sample's size (%d)", recipe.Records[0]))
+	}
+	var err error
+	if recipe.Rows, err = c.boundRows(d, parties, recipe.Records); err != nil {
+		return nil, err
 	}
 	if c.Delta != nil {
 		recipe.Delta = *c.Delta
@@ -154,6 +185,7 @@ func (c *newCommand) newTask(d *draft.Draft, parties roster) (*training.Task, er
 	if dir, err := filepath.Abs(string(c.Dir)); err == nil && task.CheckNames(filepath.Base(dir), nil) == nil {
 		t.Name = filepath.Base(dir)
 	}
+	t.Dir = string(c.Dir)
 	return t, nil
 }
 
@@ -167,39 +199,4 @@ func (c *newCommand) write(ctx context.Context, d *draft.Draft, t *training.Task
 		return cli.Usage(err)
 	}
 	return c.Dir.WriteTask(text)
-}
-
-func (c *newCommand) describe(result drafted, t *training.Task) string {
-	label := result.Data.Label + ": " + strings.Join(result.Data.Classes, ", ")
-	if ends := result.Data.LabelRange; len(ends) > 0 {
-		label += fmt.Sprintf("a number from %g to %g", ends[0], ends[1])
-	}
-	var numbers, categories, files []string
-	for _, column := range result.Data.Columns {
-		if column.IsCategory() {
-			categories = append(categories, column.Name)
-		} else {
-			numbers = append(numbers, column.Name)
-		}
-	}
-	rows := []string{"task", result.Task, "label", label, "numbers", names(numbers), "categories", names(categories)}
-	for _, out := range result.LeftOut {
-		rows = append(rows, "left out", out.Column+": "+out.Reason)
-	}
-	rows = append(rows, "budget", fmt.Sprintf("epsilon %g, delta %g", result.Epsilon, result.Delta))
-	for _, client := range t.Clients {
-		files = append(files, client.Name+".csv")
-	}
-	return cli.Table(rows...) + "\nTo try it on this machine, with a file for each client:\n  " + c.Dir.Try(files)
-}
-
-func names(columns []string) string {
-	const most = 20
-	switch {
-	case len(columns) == 0:
-		return "none"
-	case len(columns) > most:
-		return fmt.Sprintf("%s and %d more", strings.Join(columns[:most], ", "), len(columns)-most)
-	}
-	return strings.Join(columns, ", ")
 }

@@ -1,6 +1,7 @@
 package flagg
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -13,6 +14,7 @@ type roster struct {
 	cards       []draft.Card // none for a trial
 	aggregators int
 	records     []int // for each client
+	rows        []int // likewise, if there are cards; 0 where a card has none
 }
 
 func (c *newCommand) readParties() (roster, error) {
@@ -33,7 +35,7 @@ func (c *newCommand) readParties() (roster, error) {
 		case card.Records == 0 && len(c.Records) == 0:
 			return r, fmt.Errorf("card %s: it has no records; add a line such as records = 4000, or give --records", path)
 		default:
-			r.records = append(r.records, card.Records)
+			r.records, r.rows = append(r.records, card.Records), append(r.rows, card.Rows)
 		}
 		r.cards = append(r.cards, card)
 	}
@@ -51,14 +53,37 @@ func (c *newCommand) readParties() (roster, error) {
 	return r, nil
 }
 
+// boundRows gives each client's most rows: by the flag, or its card, or else the sample.
+func (c *newCommand) boundRows(d *draft.Draft, parties roster, persons []int) ([]int, error) {
+	switch {
+	case c.Person == "" && slices.ContainsFunc(parties.rows, func(rows int) bool { return rows > 0 }):
+		d.Warnings = append(d.Warnings, "a client's card gives its rows, so its persons may repeat; to make epsilon hold for a person, add --person COLUMN")
+		return nil, nil
+	case c.Person == "":
+		return nil, nil
+	case len(c.Rows) == len(persons):
+		return c.Rows, nil
+	case len(c.Rows) > 0:
+		return nil, fmt.Errorf("--rows has %d figures for %d clients; give one figure a client", len(c.Rows), len(persons))
+	}
+	rows := make([]int, len(persons))
+	copy(rows, parties.rows)
+	for client := range rows {
+		rows[client] = cmp.Or(rows[client], d.RowsFor(persons[client]))
+	}
+	return rows, nil
+}
+
 // enter replaces the task's unnamed parties with those of the cards.
 func (r roster) enter(task *training.Task) {
-	task.Aggregators, task.Clients = nil, nil
+	task.Aggregators = nil
+	clients := 0
 	for _, card := range r.cards {
 		if card.Role == draft.Aggregator {
 			task.Aggregators = append(task.Aggregators, training.Aggregator{Name: card.Name, Address: card.Address, Key: card.Key})
 		} else {
-			task.Clients = append(task.Clients, training.Client{Name: card.Name, Key: card.Key, Records: r.records[len(task.Clients)]})
+			task.Clients[clients].Name, task.Clients[clients].Key = card.Name, card.Key
+			clients++
 		}
 	}
 }

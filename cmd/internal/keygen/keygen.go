@@ -45,6 +45,7 @@ func (c *Aggregator) Run(out *cli.Output) error {
 type Client struct {
 	common
 	Records int `placeholder:"K" help:"Roughly how many records this client holds. It is public, so round it up."`
+	Rows    int `placeholder:"K" help:"For a table with several rows a person: the most rows that it holds. --records is then the most persons."`
 }
 
 // Help is shown by --help.
@@ -54,7 +55,7 @@ func (Client) Help() string {
 
 // Run writes the key and its card, and prints the public key.
 func (c *Client) Run(out *cli.Output) error {
-	return c.write(draft.Card{Role: draft.Client, Records: c.Records}, out)
+	return c.write(draft.Card{Role: draft.Client, Records: c.Records, Rows: c.Rows}, out)
 }
 
 func (c common) write(card draft.Card, out *cli.Output) error {

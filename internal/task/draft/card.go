@@ -36,6 +36,8 @@ type Card struct {
 	// Address is an aggregator's and Records a client's. Either may be added later.
 	Address string `toml:"address,omitempty"`
 	Records int    `toml:"records,omitempty"`
+	// Rows bounds a client's rows, for a task in which Records counts persons.
+	Rows int `toml:"rows,omitempty"`
 }
 
 // Check finds what a task would refuse, but for the key.
@@ -45,6 +47,8 @@ func (c Card) Check() error {
 		return fmt.Errorf("role is %q; it must be %q or %q", c.Role, Aggregator, Client)
 	case c.Records < 0 || c.Records > training.MaxRecords:
 		return fmt.Errorf("records is %d; give 1 to %d", c.Records, training.MaxRecords)
+	case c.Rows != 0 && (c.Rows < max(c.Records, 1) || c.Rows > training.MaxRecords):
+		return fmt.Errorf("rows is %d; give the most rows that the client's persons have in all, from %d to %d", c.Rows, max(c.Records, 1), training.MaxRecords)
 	case task.CheckNames(c.Name, nil) != nil || c.Name == "":
 		return errors.New("the name must be 1 to 64 printable characters")
 	}
@@ -84,7 +88,7 @@ func parseCard(data []byte) (card Card, err error) {
 	case card.Version > cardVersion:
 		return card, fmt.Errorf("it has version %d, and this program reads version %d; upgrade Coinfold", card.Version, cardVersion)
 	case err != nil || card.Version < 1 || card.Key == training.PublicKey{}:
-		return card, errors.New("it is damaged, or not a card; give the .card file that keygen wrote, whose keys are card, role, name, key, and address or records")
+		return card, errors.New("it is damaged, or not a card; give the .card file that keygen wrote, whose keys are card, role, name, key, and address, or records and rows")
 	}
 	return card, card.Check()
 }

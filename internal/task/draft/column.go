@@ -23,27 +23,37 @@ const (
 var (
 	coded      = regexp.MustCompile(`\b(id|code|type|category|race|ethnicity|region|site|centre|center|ward|unit|occupation)\b`)
 	letterCode = regexp.MustCompile(`^(\pL\d|0\d)`) // V57, 007
+
+	counted = regexp.MustCompile(`\b(count|n|num|number|no of|times|stays|visits|admissions|episodes|children|kids|parity|pregnancies|nodes|drinks|cigarettes|comorbidities)\b`)
+	// One may have none of a quantity, but not of a vital sign, whatever its unit.
+	quantity = regexp.MustCompile(`\b(dos(e|es|age)|amount|cost|charges?|paid|payment|income|gain|loss|packs?|duration|minutes|hours|days)\b|\b(mg|mcg|gy)$`)
+	vital    = regexp.MustCompile(`chol|pressure|bp\b|glucose|\b(bmi|pulse|heart rate|height|weight|temp(erature)?)\b`)
 )
 
 // A verdict is what becomes of one column.
 type verdict struct {
 	column  dataset.Column
-	remark  string // for the reader of the task
-	leftOut string // the reason, if it is
+	seen    profile // its values, as the task reads them
+	remark  string  // for the reader of the task
+	leftOut string  // the reason, if it is
 }
 
-func judge(name string, p profile) verdict {
-	if reason := exclusion(name, p); reason != "" {
+func judge(name string, p profile, r role) verdict {
+	wanted := r.option != ""
+	if reason := exclusion(name, p, wanted); reason != "" {
 		return verdict{leftOut: reason}
 	}
-	if pair := p.pair(); pair != nil {
-		return verdict{column: dataset.Column{Name: name, Values: pair}}
+	if pair := p.pair(); pair != nil && !r.number {
+		return verdict{column: dataset.Column{Name: name, Values: pair}, seen: p}
 	}
 	if filled := p.without(isNoNumber); filled.holdsNumbers() {
-		return judgeNumbers(name, filled)
+		return judgeNumbers(name, filled, r)
 	}
 	common := p.commonest(maxValues)
 	switch {
+	case r.number:
+		return verdict{leftOut: notNumbers}
+	case wanted && len(common.values) > 1:
 	case p.isFreeText():
 		return verdict{leftOut: freeText}
 	case 4*common.present < p.present:
@@ -66,7 +76,7 @@ func (p profile) holdsNumbers() bool {
 }
 
 func category(name string, all, common profile) verdict {
-	v := verdict{column: dataset.Column{Name: name, Values: common.codes()}}
+	v := verdict{column: dataset.Column{Name: name, Values: common.codes()}, seen: all}
 	if pair := common.pair(); pair != nil && len(common.values) == 2 {
 		v.column.Values = pair
 	}
@@ -76,37 +86,87 @@ func category(name string, all, common profile) verdict {
 	return v
 }
 
-func judgeNumbers(name string, p profile) verdict {
-	text := p.without(isNumber)
-	numbers, sentinels := p.without(isText).withoutSentinels()
+// groups makes a category of the codes' first characters.
+func (d *drafter) groups(name string, cells, owners []string, length int) verdict {
+	start := func(code string) string {
+		chars := []rune(strings.TrimSpace(code))
+		return strings.TrimSpace(string(chars[:min(length, len(chars))]))
+	}
+	keyOf := func(code string) string { return table.Fold(start(code)) }
+	var p profile
+	places, gaps := map[string]int{}, table.NewCodes(d.options.Missing)
+	for _, cell := range cells {
+		key := keyOf(cell)
+		if key == "" || table.IsNoNumber(cell) || gaps.Find(cell).Index >= 0 {
+			continue
+		}
+		if _, known := places[key]; !known {
+			places[key], p.values = len(p.values), append(p.values, value{text: start(cell)})
+		}
+		group := &p.values[places[key]]
+		group.count, group.holders, p.present = group.count+1, group.holders+1, p.present+1
+	}
+	common := p.heldBy(cells, owners, keyOf).commonest(maxValues)
+	if common.present == 0 {
+		return verdict{leftOut: tooRare}
+	}
+	v := verdict{column: dataset.Column{Name: name, Prefixes: true}, seen: p, remark: "codes, in groups by how they start"}
+	for _, group := range common.sorted() {
+		v.column.Values = append(v.column.Values, group.text)
+	}
+	return v
+}
+
+// hasTrueZeros reports whether 0 is a value, however far from it the others lie: as a dose
+// of 0 is, and a cholesterol of 0 is not. Where the name does not tell, a gap is the rarer.
+func (p profile) hasTrueZeros(name string) bool {
+	name = words(name)
+	named := quantity.MatchString(name)
+	if vital.MatchString(name) {
+		return named && strings.Contains(name, "dos")
+	}
+	return named || 3*p.share(func(v value) bool { return v.number == 0 }) > 1
+}
+
+// isCount reports whether a few whole numbers are counts and not codes: by their
+// name, or because they thin out from 0 into a tail.
+func (p profile) isCount(name string) bool {
+	sorted := p.sorted()
+	thinning := len(sorted) > 3 && sorted[0].number == 0 && sorted[1].number == 1 && isRare(sorted[len(sorted)-1]) &&
+		slices.IsSortedFunc(sorted[1:], func(a, b value) int { return b.count - a.count })
+	return !coded.MatchString(words(name)) && len(sorted) > 2 && (counted.MatchString(words(name)) || thinning)
+}
+
+func judgeNumbers(name string, p profile, r role) verdict {
+	text, numbers := p.without(isNumber), p.without(isText)
+	trueZeros := r.time || numbers.hasTrueZeros(name)
+	numbers, sentinels := numbers.withoutSentinels(trueZeros)
 	if len(numbers.values) == 1 && numbers.gaps < leastSeen {
 		return verdict{leftOut: constant}
 	}
 	var v verdict
 	limit := maxCodes
-	if coded.MatchString(words(name)) {
+	if r.category || coded.MatchString(words(name)) {
 		limit = maxValues
 	}
-	switch common := numbers.commonest(limit); {
-	case numbers.pair() != nil:
-		v.column = dataset.Column{Name: name, Values: numbers.pair()}
-	case len(numbers.values) <= limit && numbers.all(isWhole) && 10*common.present >= 9*numbers.present:
+	common := numbers.commonest(limit)
+	few := len(numbers.values) <= limit && 10*common.present >= 9*numbers.present
+	switch {
+	case numbers.pair() != nil && !r.number:
+		v = verdict{column: dataset.Column{Name: name, Values: numbers.pair()}, seen: numbers}
+	case r.category && (len(numbers.values) > limit || 2*common.present < numbers.present):
+		return verdict{leftOut: notGroups}
+	case r.category:
+		v = category(name, numbers, common)
+	case few && numbers.all(isWhole) && !r.number && !(r.interpreted && numbers.isCount(name)):
 		if v = category(name, numbers, common); len(numbers.values) > 2 {
 			v.remark = "taken for codes; if they are amounts, give a range instead"
 		}
 	default:
-		usual := numbers.withoutWild()
-		if usual.present < numbers.present {
-			v.remark = "the range leaves out a few values that lie very far from the rest"
-		}
-		v.column = dataset.Column{Name: name, Range: usual.coarseRange(), TextIsGap: slices.ContainsFunc(text.values, isRare)}
-		v.column.Missing = text.without(isRare).codes()
+		v = amounts(dataset.Column{Name: name, TextIsGap: slices.ContainsFunc(text.values, isRare), Missing: text.without(isRare).codes()}, numbers, r)
 		// Other sites may write 0 for a gap, though the sample does not. An age may be 0.
-		if numbers.staysOffZero() && !slices.Contains(sentinels, 0) && !slices.Contains(strings.Fields(words(name)), "age") {
+		if !trueZeros && numbers.staysOffZero() && !slices.Contains(sentinels, 0) && !slices.Contains(strings.Fields(words(name)), "age") {
 			v.column.Missing, v.remark = append(v.column.Missing, "0"), cmp.Or(v.remark, "no value is near 0, so 0 is a gap")
-		}
-		if float32(v.column.Range[0]) == float32(v.column.Range[1]) {
-			return verdict{leftOut: tooNarrow}
 		}
 	}
 	for _, sentinel := range sentinels {
@@ -114,6 +174,37 @@ func judgeNumbers(name string, p profile) verdict {
 	}
 	if slices.ContainsFunc(sentinels, func(code float64) bool { return !slices.Contains(usualSentinels, code) }) {
 		v.remark = "check the codes in missing: they lie far from the other values"
+	}
+	return v
+}
+
+// amounts gives a column the range of its numbers, or of their logarithms.
+func amounts(c dataset.Column, numbers profile, r role) verdict {
+	v := verdict{column: c}
+	switch {
+	case numbers.present == 0:
+		return verdict{leftOut: empty}
+	case r.log && numbers.quantile(0) < 0:
+		return verdict{leftOut: negative}
+	case r.log:
+		if v.column.Log = true; numbers.quantile(0) == 0 {
+			v.column.Plus = 1
+		}
+		v.seen, v.column.Range = numbers.logarithms(v.column.Plus)
+		v.remark = "the range is that of the logarithm"
+	default:
+		v.seen = numbers.withoutWild()
+		if v.column.Range = v.seen.coarseRange(); v.seen.present < numbers.present {
+			v.remark = "the range leaves out a few values that lie very far from the rest"
+		}
+	}
+	if r.time {
+		if v.column.Range[0] = 0; v.seen.quantile(0.5) < 0 || v.seen.quantile(1) == 0 {
+			return verdict{leftOut: notTimes}
+		}
+	}
+	if float32(v.column.Range[0]) == float32(v.column.Range[1]) {
+		return verdict{leftOut: tooNarrow}
 	}
 	return v
 }

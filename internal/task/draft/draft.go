@@ -1,34 +1,25 @@
-// Package draft writes a first task from a sample of a table.
+// Package draft writes a first task from a sample of a table. It is the work of
+// flagg new, whose flags its messages name.
 //
 // All that it copies from the sample becomes public, outside any privacy budget.
 // So it copies little: names of columns, ranges rounded outward, and values seen
-// at least ten times. That is a precaution and no guarantee.
+// at least ten times, or in ten persons. That is a precaution and no guarantee.
 package draft
 
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/format/table"
+	"github.com/coinfold/coinfold/training"
 )
 
 // smallSample is the number of rows under which many categories will be missed.
 const smallSample = 100
-
-// Options say what the user knows of the sample.
-type Options struct {
-	Like  string // the sample's path
-	Label string // a column's name, or its position from 1
-	// Header names the columns of a file that has no header row.
-	Header, Ignore, Missing []string
-	// Positive, if given, makes two classes: these labels, and the rest.
-	Positive []string
-	// With neither of these, the label's values decide.
-	Regression, Classification bool
-}
 
 // A Draft is what a sample suggests that a record is.
 type Draft struct {
@@ -36,8 +27,15 @@ type Draft struct {
 	LeftOut  []LeftOut
 	Warnings []string
 
-	rows    int
-	remarks map[string]string // by column
+	// These are for the [training.Recipe], and spelt as in Schema.
+	By         string
+	References []training.Reference
+	Horizon    float64
+	Model      []byte
+
+	analysis      string
+	rows, persons int               // in the sample; persons is 0 without a column for them
+	remarks       map[string]string // by column
 }
 
 // LeftOut is a column that is not an input.
@@ -46,79 +44,121 @@ type LeftOut struct {
 	Reason string `json:"reason"`
 }
 
-// New reads a sample. Its errors start with the sample's path.
+// A drafter makes a draft from a sample.
+type drafter struct {
+	*Draft
+	*sample
+	options Options
+
+	roles   map[int]role // by column
+	ignored map[int]bool
+	days    map[int]dataset.Column
+	filters []filter
+	cohort  []bool             // by row, or nil if too few are in it to draft from
+	seen    map[string]profile // the values of each input
+}
+
+// New reads a sample, or for validate a model. Its errors start with that file's path.
 func New(options Options) (*Draft, error) {
+	if options.Analysis == training.Validate {
+		return forModel(options)
+	}
 	s, err := readSample(options)
 	if err != nil {
 		return nil, err
 	}
-	d := &Draft{rows: s.records, remarks: map[string]string{}}
-	if err := d.declare(s, options); err != nil {
+	d := &drafter{
+		Draft:  &Draft{analysis: options.Analysis, rows: s.records, remarks: map[string]string{}},
+		sample: s, options: options,
+		roles: map[int]role{}, ignored: map[int]bool{}, days: map[int]dataset.Column{}, seen: map[string]profile{},
+	}
+	if err := d.declare(); err != nil {
 		return nil, fmt.Errorf("%s: %w", options.Like, err)
 	}
-	if s.records < smallSample {
-		d.warn("the sample has only %d rows, so check the ranges and the categories; a few hundred rows draft a better task", s.records)
-	}
-	// The task must read its own sample, as a client would.
-	if _, report, err := dataset.Inspect(options.Like, d.Schema); err != nil {
-		d.warn("the task refuses its own sample, so mend the task or files like it: %v", err)
-	} else if report.Label.Gaps > 0 {
-		d.warn("rows with no label are left out: %d in the sample", report.Label.Gaps)
-	}
-	return d, nil
+	d.review()
+	return d.Draft, nil
 }
 
 func (d *Draft) warn(format string, arguments ...any) {
 	d.Warnings = append(d.Warnings, fmt.Sprintf(format, arguments...))
 }
 
-func (d *Draft) declare(s *sample, options Options) error {
-	d.Schema.Label, d.Schema.Missing = s.names[s.label], slices.Clone(options.Missing)
+func (d *drafter) declare() error {
+	d.Schema.Missing, d.Schema.Decimal = slices.Clone(d.options.Missing), d.decimal()
 	// Other clients' files may lack the header that the sample has.
-	if d.Schema.Header = options.Header; s.headerRow == 0 {
-		d.Schema.Header = s.names
+	if d.Schema.Header = d.options.Header; d.headerRow == 0 {
+		d.Schema.Header = slices.Clone(d.names)
 	}
-	ignored := map[int]bool{}
-	for _, name := range options.Ignore {
-		column := findColumn(s.names, name)
-		if column < 0 || column == s.label {
-			return fmt.Errorf("%s cannot be ignored, as it is the label or no column; the columns are %s", table.Quote(name), table.QuoteAll(s.names))
+	if d.person >= 0 {
+		d.Schema.Person = d.names[d.person]
+	}
+	for _, name := range d.options.Ignore {
+		column := findColumn(d.names, name)
+		if column < 0 || column == d.label {
+			return fmt.Errorf("%s cannot be ignored, as it is the label or no column; the columns are %s", table.Quote(name), table.QuoteAll(d.names))
 		}
-		ignored[column] = true
+		d.ignored[column] = true
 	}
-	d.Schema.Decimal = s.decimal()
-	if err := d.declareLabel(newProfile(s.labels, options.Missing, d.Schema.Decimal), options); err != nil {
+	for _, step := range []func() error{d.addDays, d.declareInputs, d.declareReferences, d.addCurves, d.addProducts} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return d.Schema.Validate()
+}
+
+func (d *drafter) declareInputs() error {
+	order, err := d.assignRoles()
+	if err != nil {
 		return err
 	}
-	named := map[string]int{}
-	for _, name := range s.names {
-		named[table.NameKey(name)]++
+	if err := d.declareCohort(); err != nil {
+		return err
 	}
-	for column, name := range s.names {
-		switch {
-		case column == s.label || table.NameKey(name) == "":
-		case ignored[column]:
-			d.add(name, verdict{leftOut: asked})
-		case named[table.NameKey(name)] > 1:
-			d.add(name, verdict{leftOut: duplicate})
-		case s.dated[column]:
-			d.add(name, verdict{leftOut: dates})
-		default:
-			d.add(name, judge(name, newProfile(cellsOf(s.rows, column), options.Missing, d.Schema.Decimal)))
+	if err := d.declareLabel(); err != nil {
+		return err
+	}
+	for _, column := range order {
+		if !d.isCandidate(column) {
+			continue
+		}
+		name, r, v := d.names[column], d.roles[column], d.judgeColumn(column)
+		// A list of columns may well be used again for a cohort in which one is constant.
+		if v.leftOut != "" && r.option != "" && (r.option != "--columns" || v.leftOut != filtered) {
+			return fmt.Errorf("%s names %s, which cannot be used (%s); %s", r.option, table.Quote(name), v.leftOut, remedy(v.leftOut))
+		}
+		if d.add(name, v); r.time {
+			d.declareTime()
+		}
+	}
+	for column, name := range d.names {
+		if d.isCandidate(column) && !slices.Contains(order, column) {
+			d.add(name, verdict{leftOut: NotAsked})
 		}
 	}
 	if len(d.Schema.Columns) == 0 {
 		return errors.New("no column can be an input; give a larger or another sample" + d.reasons())
 	}
+	if d.options.By != "" {
+		d.By = d.spelt(d.options.By)
+	}
 	d.shareSentinels()
-	return d.Schema.Validate()
+	return nil
 }
 
-func (d *Draft) add(name string, v verdict) {
+func (d *drafter) isCandidate(column int) bool {
+	return column != d.label && column != d.person && table.NameKey(d.names[column]) != "" && !d.isDateSource(column)
+}
+
+// spelt is the sample's name for a column that is known to be there.
+func (s *sample) spelt(name string) string { return s.names[findColumn(s.names, name)] }
+
+func (d *drafter) add(name string, v verdict) {
 	if v.leftOut == "" {
-		d.Schema.Columns, d.remarks[name] = append(d.Schema.Columns, v.column), v.remark
+		d.Schema.Columns, d.remarks[name], d.seen[name] = append(d.Schema.Columns, v.column), v.remark, v.seen
 	} else if findColumn([]string{d.Schema.Label}, name) < 0 && !slices.Contains(d.Schema.Ignore, name) {
 		d.Schema.Ignore, d.LeftOut = append(d.Schema.Ignore, name), append(d.LeftOut, LeftOut{name, v.leftOut})
+		d.remarks[name] = v.leftOut
 	}
 }
 
@@ -137,7 +177,7 @@ func (d *Draft) shareSentinels() {
 	for _, sentinel := range usualSentinels {
 		code := fmt.Sprint(sentinel)
 		possible := func(ends []float64) bool { return len(ends) > 0 && ends[0] < 0 && sentinel >= 2*ends[0] }
-		if possible(s.LabelRange) || slices.ContainsFunc(s.Columns, func(c dataset.Column) bool { return possible(c.Range) }) {
+		if !s.LabelLog && possible(s.LabelRange) || slices.ContainsFunc(s.Columns, func(c dataset.Column) bool { return !c.Log && possible(c.Range) }) {
 			continue
 		}
 		if table.NewCodes(s.Missing).Find(code).Index < 0 {
@@ -149,27 +189,28 @@ func (d *Draft) shareSentinels() {
 	}
 }
 
-// decimal returns the mark to declare, if the sample cannot be read without one.
-func (s *sample) decimal() string {
-	var numbers table.Numbers
-	for _, row := range s.rows {
-		for _, cell := range row {
-			if _, plain := numbers.Plain(cell, 1); !plain && strings.ContainsAny(cell, ".,") {
-				numbers.ReadMarked(cell, 1)
-			}
-		}
+// RoundedRecords is the sample's size, in persons if the task has them, rounded up. It is 0 without a sample.
+func (d *Draft) RoundedRecords() int {
+	if d.persons > 0 {
+		return roundedUp(d.persons)
 	}
-	if numbers.Settle(s.delimiter) == nil {
-		return ""
-	}
-	return numbers.LikelyMark()
+	return roundedUp(d.rows)
 }
 
-// RoundedRows is the sample's size, rounded up to two digits.
-func (d *Draft) RoundedRows() int {
+// RowsFor bounds the rows of so many persons, at twice the sample's rows for each.
+func (d *Draft) RowsFor(persons int) int {
+	each := 1.0
+	if d.persons > 0 {
+		each = max(each, float64(d.rows)/float64(d.persons))
+	}
+	return roundedUp(int(min(math.Ceil(2*each*float64(persons)), training.MaxRecords)))
+}
+
+// roundedUp keeps two digits.
+func roundedUp(count int) int {
 	unit := 10
-	for d.rows > 100*unit {
+	for count/100 > unit || count/100 == unit && count%100 > 0 {
 		unit *= 10
 	}
-	return (d.rows + unit - 1) / unit * unit
+	return (count + unit - 1) / unit * unit
 }

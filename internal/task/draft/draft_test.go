@@ -78,6 +78,12 @@ func TestWhatBecomesOfEachKindOfColumn(t *testing.T) {
 		{"age", mostly(age, 150, "6100"), "range = [20, 90] }"},
 		{"admitted", func(i int) any { return scattered(i, 45200, 90) }, dates},
 		{"pulse", age, `range = [20, 90], missing = ["0"] }`},
+		{"cholesterol_mg", mostly(age, 2, "0"), `range = [20, 90], missing = ["0"] }`},
+		{"dose", mostly(age, 9, "0"), "range = [0, 100] }"},
+		{"dose", age, "range = [20, 90] }"},
+		{"x", mostly(age, 2, "0"), "range = [0, 100] }"},
+		{"x", func(i int) any { return max(0, i-192) * 17 }, "range = [0, 250] }"},
+		{"date_diff", age, dates},
 		{"change", func(i int) any { return scattered(i, -9, 19) }, "range = [-15, 15] }"},
 		{"share", func(i int) any { return float64(i%97) / 97 }, "range = [0, 1] }"},
 		{"income", func(i int) any { return scattered(i, 20_011, 150_001) }, "range = [0, 200000] }"},
@@ -254,7 +260,7 @@ func TestTheTaskCopiesNothingRareAndReadsBack(t *testing.T) {
 }
 
 func TestCards(t *testing.T) {
-	card := Card{Version: 1, Role: Client, Name: "St Mary's", Key: training.PublicKey{1}, Records: 400}
+	card := Card{Version: 1, Role: Client, Name: "St Mary's", Key: training.PublicKey{1}, Records: 400, Rows: 900}
 	text := string(must(card.Marshal()))
 	if read, err := parseCard([]byte("\ufeff" + strings.ReplaceAll(text, "\n", "\r\n"))); err != nil || read != card {
 		t.Errorf("got %v, %v", read, err)
@@ -264,6 +270,7 @@ func TestCards(t *testing.T) {
 		"secret = SECRET":                                 "not a card",
 		strings.Replace(text, "card = 1", "card = 2", 1):  "upgrade",
 		strings.Replace(text, "'client'", "'auditor'", 1): "role is",
+		strings.Replace(text, "900", "300", 1):            "rows is 300",
 		text + "address = 'nowhere'":                      "host and port",
 	} {
 		if _, err := parseCard([]byte(text)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "SECRET") {
@@ -275,11 +282,20 @@ func TestCards(t *testing.T) {
 func FuzzSample(f *testing.F) {
 	f.Add("a,b,y\n1,x,0\n2,,1\n", "y")
 	f.Add("1 2 3\n4 -9 6\n", "3")
+	f.Add("a,b,c,d,y\n1,x,2020-01-01,2020-02-03,0\n2,z,2020-01-01,2021-02-03,1\n9,z,,,1\n", "y")
 	f.Fuzz(func(t *testing.T, text, label string) {
 		path := filepath.Join(t.TempDir(), "sample")
 		must(0, os.WriteFile(path, []byte(text), 0o600))
-		if d, err := New(Options{Like: path, Label: label}); err == nil && d.Schema.Validate() != nil {
-			t.Error("the draft is not valid")
+		for _, options := range []Options{
+			{},
+			{Analysis: training.Describe, By: "b", Log: []string{"a"}, Where: where("a > 1")},
+			{Analysis: training.Regress, Curved: []string{"a"}, Products: [][2]string{{"a", "b"}}, Person: "c"},
+			{Analysis: training.Survival, Time: "t", Days: []Days{{"t", "c", "d"}}},
+		} {
+			options.Like, options.Label = path, label
+			if d, err := New(options); err == nil && d.Schema.Validate() != nil {
+				t.Error("the draft is not valid")
+			}
 		}
 	})
 }

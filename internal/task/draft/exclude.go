@@ -9,18 +9,43 @@ import (
 	"github.com/coinfold/coinfold/internal/format/table"
 )
 
-// Why a column is left out.
+// NotAsked is why a column is left out that is not among [Options.Columns].
+const NotAsked = "not among the columns asked for"
+
+// Other reasons for which a column is left out.
 const (
 	asked      = "as asked"
 	duplicate  = "another column has the same name"
 	empty      = "empty in the sample"
 	constant   = "the same in every row of the sample"
+	filtered   = "the same in every row of the cohort"
+	notNumbers = "it holds text, not numbers"
+	notGroups  = "it has too many different values to be a category"
+	notTimes   = "most of its values are not above 0, as a time of follow-up is"
+	negative   = "it has negative values, and they have no logarithm"
 	dates      = "a date or a time"
 	identifier = "an identifier"
 	freeText   = "free text, or an identifier"
 	tooRare    = "too few of its values are seen ten times; to use it, list them yourself"
 	tooNarrow  = "its values are too close together for their size"
 )
+
+// remedy is for a column that was asked for, and cannot be used.
+func remedy(reason string) string {
+	switch reason {
+	case dates:
+		return "make a number of two dates with --days NAME=FROM,TO"
+	case tooRare, freeText:
+		return "group its codes with --prefix COLUMN=LENGTH, or give a larger sample"
+	case notNumbers, negative:
+		return "list any codes for a gap in --missing, or remove it there"
+	case notTimes:
+		return "name the time from the start, and give --days the earlier date first"
+	case notGroups:
+		return "name a column of a few values, each of which the sample holds ten times"
+	}
+	return "remove it there, or give another sample"
+}
 
 var (
 	wordBreak = regexp.MustCompile(`[^\pL\pN]+|(\p{Ll})(\p{Lu})`)
@@ -56,14 +81,15 @@ func (p profile) isDates() bool {
 func isSpreadsheetDate(v value) bool { return v.isNumber && 32874 <= v.number && v.number <= 51136 }
 
 // exclusion says why a column cannot be an input, whatever its kind, or returns "".
-func exclusion(name string, p profile) string {
+// One that was asked for is excluded only by what it holds, and not by a guess.
+func exclusion(name string, p profile, wanted bool) string {
 	distinct := len(p.values)
 	switch name = words(name); {
 	case distinct == 0:
 		return empty
 	case distinct == 1 && (p.gaps < leastSeen || p.present < leastSeen):
 		return constant
-	case p.pair() != nil:
+	case p.pair() != nil, wanted && !p.isDates():
 		return ""
 	case p.isDates(), timing.MatchString(name), event.MatchString(name) && p.all(isSpreadsheetDate):
 		return dates

@@ -2,10 +2,13 @@ package draft
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/format/table"
+	"github.com/coinfold/coinfold/study"
+	"github.com/coinfold/coinfold/training"
 )
 
 const (
@@ -15,8 +18,20 @@ const (
 	otherClass         = "other"
 )
 
-// declareLabel settles what is predicted.
-func (d *Draft) declareLabel(p profile, options Options) error {
+var (
+	// These match the words of a label's value, or of its name.
+	happened      = regexp.MustCompile(`\b(dead|death|died|deceased|expired|event|fail|relaps|recur|progress)`)
+	spared        = regexp.MustCompile(`\b(alive|living|censor|surviv(ed|or)|(free|no|not|non|none|without)\b)`)
+	leadingNumber = regexp.MustCompile(`^\d+\b`)
+)
+
+// declareLabel settles what is predicted. It looks at all rows, since a client reads every label.
+func (d *drafter) declareLabel() error {
+	if d.label < 0 {
+		return nil
+	}
+	d.Schema.Label = d.names[d.label]
+	p, options, r := d.profile(d.labels, d.owners), d.options, d.roles[d.label]
 	if filled := p.without(isNoNumber); filled.present > 0 && filled.all(isNumber) && (len(filled.values) > 1 || len(p.values) > 2) {
 		p = filled
 		if filled.without(isUsualSentinel).all(func(v value) bool { return v.number >= 0 }) {
@@ -24,19 +39,83 @@ func (d *Draft) declareLabel(p profile, options Options) error {
 			d.Schema.Missing = append(d.Schema.Missing, filled.without(func(v value) bool { return !isUsualSentinel(v) }).codes()...)
 		}
 	}
+	name := table.Quote(d.Schema.Label)
+	binary := options.Analysis == training.Survival || options.Family == study.Logistic
+	classes := binary || options.Classification || len(options.Positive) > 0 || r.category
+	number := options.Regression || r.log || options.Family == study.Linear || options.Family == study.Poisson
+	if options.Analysis == training.Regress && !classes && !number && len(p.values) > 2 && p.all(isNumber) {
+		if number = true; !p.isMeasurement() {
+			d.warn("the label %s has %d values, and is taken for an amount; for counts give --family poisson, and for two classes --positive", name, len(p.values))
+		}
+	}
 	switch {
 	case p.present == 0:
-		return fmt.Errorf("the label %s is empty in every row; give a sample with labels", table.Quote(d.Schema.Label))
+		return fmt.Errorf("the label %s is empty in every row; give a sample with labels", name)
+	case classes && number:
+		return fmt.Errorf("the label %s would have to be both a number and classes; remove --log, --regression or --family, or what asks for classes", name)
 	case len(options.Positive) > 0:
 		return d.declarePositive(p, options.Positive)
-	case options.Regression && !p.all(isNumber):
+	case number && !p.all(isNumber):
 		return fmt.Errorf("the label %s holds text, such as %s, so it is no number to predict; if that marks a gap, list it among the codes for gaps",
-			table.Quote(d.Schema.Label), table.Quote(p.without(isNumber).values[0].text))
-	case options.Regression, !options.Classification && p.all(isNumber) && p.isMeasurement():
-		d.Schema.LabelRange = p.coarseRange()
-		return nil
+			name, table.Quote(p.without(isNumber).values[0].text))
+	case number, !classes && p.all(isNumber) && p.isMeasurement():
+		return d.declareNumber(p, r.log)
+	case options.fits() && len(p.values) != 2 && p.pair() == nil:
+		return fmt.Errorf("the label %s must have two classes, and has %d values in the sample; say which are the event with --positive VALUE,...", name, len(p.values))
+	case options.Analysis == training.Survival && spared.MatchString(words(d.Schema.Label)):
+		d.warn("the name of the label %s suggests that it marks those with no event; check which value was taken for the event, and name the other with --positive", name)
 	}
 	return d.declareClasses(p)
+}
+
+func (d *drafter) declareNumber(p profile, log bool) error {
+	switch name, poisson := table.Quote(d.Schema.Label), d.options.Family == study.Poisson; {
+	case log && poisson:
+		return fmt.Errorf("--family poisson is on the scale of logarithms already; remove the label %s from --log", name)
+	case log && p.quantile(0) <= 0:
+		return fmt.Errorf("the label %s is not always above 0, so it has no logarithm; remove it from --log, and for ratios of its mean give --analysis regress --family poisson", name)
+	case poisson && p.quantile(0) < 0:
+		return fmt.Errorf("the label %s has negative values, so it is no count; list any codes for a gap in --missing, or give --family linear", name)
+	case log:
+		_, d.Schema.LabelRange = p.logarithms(0)
+	default:
+		d.Schema.LabelRange = p.coarseRange()
+	}
+	d.Schema.LabelLog = log
+	return nil
+}
+
+// isEventFirst reports whether the first of two labels is the event: by their words, then by
+// their numbers, as in 1 and 2, and else if it is the rarer.
+func isEventFirst(first, second value) bool {
+	gravity := func(v value) int {
+		switch text := words(v.text); {
+		case spared.MatchString(text):
+			return -1
+		case happened.MatchString(text):
+			return 1
+		}
+		return 0
+	}
+	if gravity(first) != gravity(second) {
+		return gravity(first) > gravity(second)
+	}
+	ordered := first.isNumber && second.isNumber || leadingNumber.MatchString(first.text) && leadingNumber.MatchString(second.text)
+	return !ordered && first.count < second.count
+}
+
+// Event lists the labels that make the second of two classes.
+func (d *Draft) Event() []string {
+	s := d.Schema
+	if len(s.Classes) != 2 {
+		return nil
+	}
+	for _, mapped := range s.LabelValues {
+		if mapped.Class == s.Classes[1] {
+			return mapped.Values
+		}
+	}
+	return s.Classes[1:]
 }
 
 func isUsualSentinel(v value) bool { return v.isNumber && slices.Contains(usualSentinels, v.number) }
@@ -78,9 +157,9 @@ func (d *Draft) declareClasses(p profile) error {
 	case p.pair() != nil:
 		d.Schema.Classes = p.pair()
 	case len(p.values) == 2:
-		// The second class is the one whose risk is reported, and an event is the rarer.
+		// The second class is the one whose risk is reported.
 		d.Schema.Classes = p.codes()
-		if sorted := p.sorted(); !p.all(isNumber) && sorted[0].count < sorted[1].count {
+		if sorted := p.sorted(); isEventFirst(sorted[0], sorted[1]) {
 			slices.Reverse(d.Schema.Classes)
 		}
 		if len(common.values) < 2 {

@@ -1,6 +1,7 @@
 package draft
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -16,7 +17,7 @@ var (
 // withoutSentinels takes out the numbers that stand for a gap: conventional codes
 // that lie apart from all other values. A mistake costs a linear model little,
 // since a gap has a weight of its own.
-func (p profile) withoutSentinels() (rest profile, sentinels []float64) {
+func (p profile) withoutSentinels(zeroIsValue bool) (rest profile, sentinels []float64) {
 	rest = p.without(func(v value) bool {
 		return v.number == 0 || slices.Contains(lowSentinels, v.number) || slices.Contains(highSentinels, v.number)
 	})
@@ -31,7 +32,7 @@ func (p profile) withoutSentinels() (rest profile, sentinels []float64) {
 		var apart bool
 		switch far := max(greatest-least, greatest/2); {
 		case v.number == 0:
-			apart = rest.staysOffZero()
+			apart = !zeroIsValue && rest.staysOffZero()
 		case v.number == -1:
 			apart = least > 0 && len(rest.values) > maxCodes && v.count > count(0)
 		case slices.Contains(lowSentinels, v.number):
@@ -60,26 +61,49 @@ func (p profile) staysOffZero() bool {
 	return spread > 0 && p.quantile(0) > spread
 }
 
-// withoutWild takes out the odd slip of a unit or a finger. With it in the range,
-// all other values would share one bin of the statistics.
+// withoutWild takes out the odd slip of a unit or a finger. With it in the range, all other
+// values would share one bin of the statistics. A long tail stays: its values lead up to
+// each other, and so does a far group that is not rare.
 func (p profile) withoutWild() profile {
-	low, high := p.quantile(0.02), p.quantile(0.98)
+	low, middle, high := p.quantile(0.02), p.quantile(0.5), p.quantile(0.98)
 	reach := 50 * (high - low)
-	return p.without(func(v value) bool { return reach > 0 && (v.number < low-reach || v.number > high+reach) })
+	rest := p.without(func(v value) bool { return reach > 0 && (v.number < low-reach || v.number > high+reach) })
+	if p.present-rest.present >= max(leastSeen, p.present/200) {
+		return p
+	}
+	distance := func(v value) float64 { return math.Abs(v.number - middle) }
+	farthest := max(rest.quantile(1)-middle, middle-rest.quantile(0))
+	for _, v := range slices.SortedFunc(slices.Values(p.values), func(a, b value) int { return cmp.Compare(distance(a), distance(b)) }) {
+		if distance(v) <= 10*farthest {
+			farthest = max(farthest, distance(v))
+		}
+	}
+	return p.without(func(v value) bool { return distance(v) > farthest })
 }
 
-// coarseRange holds the sample with room to spare, between round numbers that
-// tell little of its extremes. It crosses zero only if the sample does.
-func (p profile) coarseRange() []float64 {
+// roomyRange holds the sample with room to spare, between round numbers that tell little of its extremes.
+func (p profile) roomyRange() (low, high float64) {
 	least, greatest := p.quantile(0), p.quantile(1)
 	span := greatest - least
 	if span == 0 {
 		span = max(math.Abs(least), 1)
 	}
 	// The fewer the records, the further others will lie beyond them.
-	margin := span * min(1, max(0.05, 2/math.Sqrt(float64(p.present))))
-	step := roundStep((span + 2*margin) / 8)
-	low, high := step*math.Floor((least-margin)/step), step*math.Ceil((greatest+margin)/step)
+	root := math.Sqrt(float64(p.present))
+	below := span * min(1, max(0.05, 2/root))
+	above := below
+	// Much of a long tail's mean lies past the greatest value of a sample.
+	if first, third := p.quantile(0.25), p.quantile(0.75); greatest-third > max(4*(third-first), 2*(first-least)) {
+		above = span * min(2, max(0.1, 15/root))
+	}
+	step := roundStep((span + below + above) / 8)
+	return tidy(step * math.Floor((least-below)/step)), tidy(step * math.Ceil((greatest+above)/step))
+}
+
+// coarseRange is roomyRange, but crosses zero only if the sample does.
+func (p profile) coarseRange() []float64 {
+	least, greatest := p.quantile(0), p.quantile(1)
+	low, high := p.roomyRange()
 	if least >= 0 {
 		low = max(low, 0)
 	}
@@ -89,7 +113,32 @@ func (p profile) coarseRange() []float64 {
 	if least >= 0 && greatest <= 1 && least < greatest {
 		high = min(high, 1) // a proportion
 	}
-	return []float64{tidy(low), tidy(high)}
+	return []float64{low, high}
+}
+
+// logarithms returns those of plus more than each number, none of which is negative, and their range.
+func (p profile) logarithms(plus float64) (profile, []float64) {
+	p.values = slices.Clone(p.values)
+	for i := range p.values {
+		p.values[i].number = math.Log(p.values[i].number + plus)
+	}
+	low, high := p.roomyRange()
+	if plus > 0 {
+		low = max(low, 0)
+	}
+	return p, []float64{low, high}
+}
+
+func (p profile) skewness() float64 {
+	var mean, second, third float64
+	for _, v := range p.values {
+		mean += v.number * float64(v.count) / float64(p.present)
+	}
+	for _, v := range p.values {
+		away, share := v.number-mean, float64(v.count)/float64(p.present)
+		second, third = second+share*away*away, third+share*away*away*away
+	}
+	return third / math.Pow(second, 1.5)
 }
 
 // roundStep returns the least of 1, 2 and 5 times a power of ten that reaches size.

@@ -21,6 +21,7 @@ type profile struct {
 type value struct {
 	text     string // its commonest spelling
 	count    int
+	holders  int // the persons who have it, or count
 	number   float64
 	isNumber bool
 }
@@ -53,7 +54,25 @@ func newProfile(cells, missing []string, decimal string) profile {
 		if count > counts[merged.text] {
 			merged.text = cell
 		}
-		merged.count, p.present = merged.count+count, p.present+count
+		merged.count, merged.holders, p.present = merged.count+count, merged.holders+count, p.present+count
+	}
+	return p
+}
+
+// heldBy counts each value's persons, given the person of each cell. Ten rows may be one person's.
+func (p profile) heldBy(cells, owners []string, keyOf func(string) string) profile {
+	if owners == nil {
+		return p
+	}
+	holders, counted := map[string]int{}, map[[2]string]bool{}
+	for i, cell := range cells {
+		if pair := [2]string{keyOf(cell), table.CodeKey(owners[i])}; !counted[pair] && !table.IsNoNumber(owners[i]) {
+			counted[pair] = true
+			holders[pair[0]]++
+		}
+	}
+	for i := range p.values {
+		p.values[i].holders = holders[keyOf(p.values[i].text)]
 	}
 	return p
 }
@@ -83,7 +102,7 @@ func (p profile) all(test func(value) bool) bool {
 func isNumber(v value) bool { return v.isNumber }
 func isText(v value) bool   { return !v.isNumber }
 func isWhole(v value) bool  { return v.isNumber && v.number == math.Trunc(v.number) }
-func isRare(v value) bool   { return v.count < leastSeen }
+func isRare(v value) bool   { return v.holders < leastSeen }
 
 // sorted puts numbers in order, and text after them, alphabetically.
 func (p profile) sorted() []value {

@@ -26,9 +26,12 @@ var ErrNoHeader = errors.New("the file seems to have no header row")
 // A sample is the cells of the file that a task is drafted from.
 type sample struct {
 	shape
-	rows    [][]string // in the file's order
-	records int        // in the file, of which rows may be a part
+	cells   [][]string // the rows, in the file's order
+	records int        // in the file, of which cells may hold a part
+	person  int        // a column, or -1
 	labels  []string   // of all rows
+	owners  []string   // the person of each label, if there are persons
+	epoch   table.Epoch
 	dated   map[int]bool
 }
 
@@ -36,7 +39,7 @@ type sample struct {
 type shape struct {
 	delimiter byte
 	names     []string
-	label     int // a column, counting from 0
+	label     int // a column, counting from 0, or -1
 	headerRow int // 0 if the file has none
 }
 
@@ -69,7 +72,15 @@ func readParts(file *table.File, options Options) (*sample, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &sample{shape: found, dated: map[int]bool{}}
+	s := &sample{shape: found, person: -1, epoch: part.Epoch, dated: map[int]bool{}}
+	if options.Person != "" {
+		if s.person, err = s.find("--person", options.Person); err != nil {
+			return nil, err
+		}
+		if s.person == s.label {
+			return nil, errors.New("--person names the label; name the column that identifies a person")
+		}
+	}
 	if part.Displayed != nil {
 		s.findDates(part.Displayed())
 	}
@@ -121,9 +132,13 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 			continue
 		}
 		cells = append(cells, make([]string, max(0, len(s.names)-len(cells)))...)[:len(s.names)]
-		s.labels = append(s.labels, strings.Clone(cells[s.label]))
-		if table.IsGap(cells[s.label]) {
-			continue // not a record, and perhaps a row of totals
+		if s.label >= 0 {
+			if s.labels = append(s.labels, strings.Clone(cells[s.label])); s.person >= 0 {
+				s.owners = append(s.owners, strings.Clone(cells[s.person]))
+			}
+			if table.IsGap(cells[s.label]) {
+				continue // not a record, and perhaps a row of totals
+			}
 		}
 		if s.records++; len(kept) < room {
 			kept = append(kept, numbered{s.records, slices.Clone(cells)})
@@ -131,12 +146,12 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 			kept[at] = numbered{s.records, slices.Clone(cells)}
 		}
 	}
-	if len(s.labels) == 0 {
+	if len(s.labels)+s.records == 0 {
 		return fmt.Errorf("there are no records, or none with a cell for each of the %d columns; check the file and the names of its columns", len(s.names))
 	}
 	slices.SortFunc(kept, func(a, b numbered) int { return a.place - b.place })
 	for _, row := range kept {
-		s.rows = append(s.rows, row.cells)
+		s.cells = append(s.cells, row.cells)
 	}
 	return nil
 }
@@ -147,6 +162,22 @@ func (s *sample) findDates(displayed [][]string) {
 	for column := range s.names {
 		s.dated[column] = newProfile(cellsOf(displayed, column), nil, "").isDates()
 	}
+}
+
+// decimal returns the mark to declare, if the sample cannot be read without one.
+func (s *sample) decimal() string {
+	var numbers table.Numbers
+	for _, row := range s.cells {
+		for _, cell := range row {
+			if _, plain := numbers.Plain(cell, 1); !plain && strings.ContainsAny(cell, ".,") {
+				numbers.ReadMarked(cell, 1)
+			}
+		}
+	}
+	if numbers.Settle(s.delimiter) == nil {
+		return ""
+	}
+	return numbers.LikelyMark()
 }
 
 func cellsOf(rows [][]string, column int) (cells []string) {

@@ -2,6 +2,7 @@ package draft
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -53,17 +54,22 @@ func findShape(head []byte, aligned bool, options Options) (shape, error) {
 	}
 	var best splitting
 	var named shape
+	// Without a label, any column that is named shows which row is the header.
+	known := cmp.Or(append([]string{options.Label, options.By, options.Person}, options.Columns...)...)
 	for _, delimiter := range []byte(delimiters) {
 		s := split(head, delimiter, aligned)
 		if 9*s.even > 10*best.even {
 			best = s
 		}
-		if found, ok := s.headerWith(options.Label, aligned); ok && len(found.names) > len(named.names) {
+		if found, ok := s.headerWith(known, aligned); ok && len(found.names) > len(named.names) {
 			named = found
 		}
 	}
 	switch {
 	case named.names != nil:
+		if options.Label == "" {
+			named.label = -1
+		}
 		return named, nil
 	case best.width < 2:
 		return shape{}, errors.New("no rows have two or more cells, separated by commas, semicolons, tabs or spaces; check that this is a table")
@@ -73,7 +79,7 @@ func findShape(head []byte, aligned bool, options Options) (shape, error) {
 
 // headerWith finds the row that names the label, and is as wide as the records.
 func (s splitting) headerWith(label string, aligned bool) (found shape, ok bool) {
-	if table.IsNumber(label) {
+	if label == "" || table.IsNumber(label) {
 		return shape{}, false
 	}
 	for i, cells := range s.rows[:min(len(s.rows), table.MaxTitleRows)] {
@@ -102,7 +108,7 @@ func findColumn(names []string, name string) int {
 }
 
 // withoutLabel handles a file in which no row names the label: the names are given, or
-// the label is a position, or it is misspelt.
+// the label is a position, or it is misspelt, or there is none.
 func (s splitting) withoutLabel(options Options) (shape, error) {
 	first := slices.IndexFunc(s.rows, func(cells []string) bool { return len(cells) == s.width })
 	width := 0
@@ -123,6 +129,12 @@ func (s splitting) withoutLabel(options Options) (shape, error) {
 		for column := range width {
 			found.names = append(found.names, positionalName(column))
 		}
+	}
+	if found.label = -1; options.Label == "" {
+		if !headed && len(options.Header) == 0 {
+			return shape{}, fmt.Errorf("%w; it has %d columns", ErrNoHeader, width)
+		}
+		return found, nil
 	}
 	found.label = findColumn(found.names, options.Label)
 	if position, err := strconv.Atoi(options.Label); found.label < 0 && err == nil && position <= len(found.names) {
