@@ -18,5 +18,9 @@ func (a *Analysis) Forecast(records float64, noise []float64) (lines, warnings [
 	if each < 3*groupStandsOut*blur {
 		warnings = []string{fmt.Sprintf("a group of under about %.0f records will have no survival curve, and larger ones will end early; compare fewer groups, add records, or raise epsilon", groupStandsOut*blur)}
 	}
+	if a.fitter != nil {
+		more, further := a.fitter.Forecast(records, noise[surveyStage:])
+		lines, warnings = append(lines, more...), append(warnings, further...)
+	}
 	return lines, warnings
 }

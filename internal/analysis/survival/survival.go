@@ -6,15 +6,15 @@
 package survival
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/dataset"
-	"github.com/coinfold/coinfold/internal/inputs"
+	"github.com/coinfold/coinfold/internal/analysis/newton"
 	"github.com/coinfold/coinfold/internal/portable"
 	"github.com/coinfold/coinfold/study"
 )
@@ -31,6 +31,8 @@ type Options struct {
 const (
 	timesStage = iota
 	curvesStage
+	// The fitter's stages follow, if there are covariates.
+	surveyStage
 )
 
 const (
@@ -49,6 +51,9 @@ type Analysis struct {
 	survey        survey
 	times, curves slot
 	stages        []analysis.Stage
+	// fitter is nil without covariates. It has fitShare of the budget.
+	fitter   *newton.Fitter
+	fitShare float64
 }
 
 // New checks the options against the task's columns.
@@ -76,12 +81,36 @@ func New(task analysis.Task, o Options) (*Analysis, error) {
 	}
 	a.times = slot{0, surveyLength}
 	a.curves = slot{a.times.end(), len(a.groups) * cellsFor(mostIntervals)}
-	timesShare, curvesShare := 0.1, 0.9
+	timesShare, curvesShare := shares(task.Data)
+	a.fitShare = max(1-timesShare-curvesShare, 0)
 	a.stages = []analysis.Stage{
 		{Name: "follow-up times", Multiplier: multiplier(timesShare), Length: a.times.length},
 		{Name: "survival curves", Multiplier: multiplier(curvesShare), Length: a.curves.length},
 	}
+	fitter, err := newton.New(task, newton.Options{
+		Family: study.Hazards, References: o.References, Omit: time.Name, Bins: o.Bins, Extra: mostPieces - 1, Share: a.fitShare,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("survival: %w", err)
+	}
+	if fitter.Width() > 1 {
+		a.fitter, a.stages = fitter, append(a.stages, fitter.Stages()...)
+	}
 	return a, nil
+}
+
+// shares splits the budget. The fit has the rest, and needs more for each further effect.
+func shares(data dataset.Schema) (times, curves float64) {
+	effects := -1.0 // the time has none
+	for _, column := range data.Columns {
+		if effects++; column.IsCategory() {
+			effects += float64(len(column.Values) - 2)
+		}
+	}
+	if effects == 0 {
+		return 0.1, 0.9
+	}
+	return 0.04, max(0.45/math.Sqrt(effects), 0.12)
 }
 
 // find returns a column, and where it starts among a record's inputs.
@@ -102,10 +131,32 @@ func multiplier(share float64) float64 { return 1 / math.Sqrt(share) }
 func (a *Analysis) Stages() []analysis.Stage { return slices.Clone(a.stages) }
 
 // Start implements [analysis.Analysis].
-func (a *Analysis) Start() []byte { return make([]byte, a.curves.end()) }
+func (a *Analysis) Start() []byte {
+	state := make([]byte, a.curves.end())
+	if a.fitter != nil {
+		state = append(state, a.fitter.Start()...)
+	}
+	return state
+}
+
+// fit is the fitter's part of a state.
+func (a *Analysis) fit(state []byte) []byte { return state[a.curves.end():] }
+
+// A public state has the edges of the curves, the plan, and the fitter's part.
+const (
+	planAt = floatSize * (mostIntervals + 1)
+	fitAt  = planAt + floatSize*planLength
+)
 
 // Public implements [analysis.Analysis].
-func (a *Analysis) Public(state []byte) []byte { return pack(a.edges(state), mostIntervals+1) }
+func (a *Analysis) Public(state []byte) []byte {
+	edges := pack(a.edges(state), mostIntervals+1)
+	if a.fitter == nil {
+		return edges
+	}
+	p, _ := a.plan(state)
+	return slices.Concat(edges, floats(p.pack()), a.fitter.Public(a.fit(state)))
+}
 
 // Vector implements [analysis.Analysis].
 func (a *Analysis) Vector(at analysis.Release, public []byte, record analysis.Record, out analysis.Sink) {
@@ -119,13 +170,32 @@ func (a *Analysis) Vector(at analysis.Release, public []byte, record analysis.Re
 			group = slices.Index(record.Inputs[a.by:][:len(a.groups)], 1)
 		}
 		o.weight *= indicator(group >= 0)
-		o.count(public, out.Values()[max(group, 0)*cellsFor(mostIntervals):])
+		o.count(public[:planAt], out.Values()[max(group, 0)*cellsFor(mostIntervals):])
+	case surveyStage:
+		a.fitter.Count(record, out)
+	default:
+		round := a.fitter.Round(at.Stage-surveyStage, public[fitAt:])
+		packedPlan(public[planAt:fitAt]).vector(&round, a.fitter.Width(), record, o, out.Values())
 	}
 }
 
 // Apply implements [analysis.Analysis].
 func (a *Analysis) Apply(state []byte, at analysis.Release, sum analysis.Sum) ([]byte, error) {
-	return []slot{a.times, a.curves}[at.Stage].with(state, sum, a.task.Precision), nil
+	if at.Stage < surveyStage {
+		return []slot{a.times, a.curves}[at.Stage].with(state, sum, a.task.Precision), nil
+	}
+	fit := a.fit(state)
+	if p, ok := a.plan(state); ok {
+		fit = a.fitter.Step(fit, at.Stage-surveyStage, sum, p.start)
+	}
+	return slices.Concat(state[:a.curves.end()], fit), nil
+}
+
+// shift is μ for the whole analysis, as the first release that came shows it.
+func (a *Analysis) shift(state []byte) float64 {
+	_, times, _ := a.times.read(state)
+	_, curves, _ := a.curves.read(state)
+	return 1 / cmp.Or(times/a.stages[timesStage].Multiplier, curves/a.stages[curvesStage].Multiplier, 1e-9)
 }
 
 func (a *Analysis) followUp(state []byte) followUp {
@@ -140,8 +210,8 @@ func (a *Analysis) intervals(records, noise float64) float64 {
 
 func (a *Analysis) edges(state []byte) []float64 {
 	seen := a.followUp(state)
-	noise := seen.noise * tableWeight * a.stages[curvesStage].Multiplier / a.stages[timesStage].Multiplier
-	return seen.cut(a.intervals(seen.records().count, noise), mostIntervals)
+	noise := a.stages[curvesStage].Multiplier / a.shift(state)
+	return seen.cut(a.intervals(max(seen.records().count, 0), noise), mostIntervals)
 }
 
 // tables returns the life tables of the groups that stand out from the noise, and their names.
@@ -153,61 +223,4 @@ func (a *Analysis) tables(state []byte) (tables []lifeTable, names []string) {
 		}
 	}
 	return tables, names
-}
-
-// clock comes from the curves, unless the survey is much the surer.
-func (a *Analysis) clock(state []byte) (clock, bool) {
-	rough := a.followUp(state).records()
-	if tables, _ := a.tables(state); len(tables) > 0 {
-		all := pool(tables)
-		if records := all.records(); records.noise*rough.count <= 2*rough.noise*records.count {
-			if c, ok := all.clock(); ok {
-				return c, true
-			}
-		}
-	}
-	return a.followUp(state).clock()
-}
-
-// Result implements [analysis.Analysis].
-func (a *Analysis) Result(state []byte, _ []float64, result *study.Result) error {
-	s := &study.Survival{Horizon: a.options.Horizon, By: a.options.By}
-	caution := func(format string, values ...any) {
-		result.Cautions = append(result.Cautions, fmt.Sprintf(format, values...))
-	}
-	tables, names := a.tables(state)
-	for g, t := range tables {
-		s.Curves = append(s.Curves, t.curve(names[g]))
-	}
-	if len(tables) > 1 {
-		if chiSquare, freedom := logRank(tables); freedom > 0 {
-			s.LogRankP = new(portable.ChiSquareTail(chiSquare, freedom))
-		}
-	}
-	switch _, _, released := a.curves.read(state); {
-	case !released:
-		caution("There are no survival curves, since their release was lost.")
-	case len(names) == 0:
-		caution("There are no survival curves, since too few records stand out from the noise.")
-	case len(names) < len(a.groups):
-		hidden := slices.DeleteFunc(slices.Clone(a.groups), func(name string) bool { return slices.Contains(names, name) })
-		caution("These values of %s have no curve and no part in the log-rank test, since the noise could account for all their records: %s.", s.By, strings.Join(hidden, ", "))
-	}
-	if c, ok := a.clock(state); ok {
-		ends := []float64{0, last(c.hazards)}
-		s.Baseline = c.baseline(ends, ends, s.Horizon)
-		if end := last(c.times); end < s.Horizon {
-			caution("Few records were followed beyond a time of %g, so predicted risks at later times are extrapolated.", end)
-		}
-	}
-	if len(s.Curves)+len(s.Baseline) > 0 {
-		result.Survival = s
-	}
-	return nil
-}
-
-// Model gives the centred log hazard ratio, as a dense layer over the scaled inputs.
-func (a *Analysis) Model(state []byte) (weights []float32, scaling *inputs.Scaling, ok bool) {
-	_, ok = a.clock(state)
-	return make([]float32, a.task.Data.Width()+1), inputs.Declared(a.task.Data), ok
 }
