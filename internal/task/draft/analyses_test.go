@@ -73,7 +73,7 @@ func TestWhatEachOptionDoes(t *testing.T) {
 		{Options{Analysis: regress, Label: "y", Family: study.Linear}, []string{"label_range = [0, 1]"}},
 		{Options{Analysis: regress, Label: "cost", Log: []string{"cost"}}, []string{"label_log = true", "label_range = [0, 12]"}},
 		{Options{Analysis: regress, Label: "stays", Log: []string{"stays"}}, []string{"no logarithm"}},
-		{Options{Analysis: survival, Label: "status", Time: "futime"}, []string{`time = "futime"`, `"futime", range = [0, 500] }`, "horizon 360, event [1:DECEASED]"}},
+		{Options{Analysis: survival, Label: "status", Time: "futime"}, []string{`time = "futime"`, `"futime", range = [0, 400] }`, "horizon 360, event [1:DECEASED]"}},
 		{Options{Analysis: survival, Label: "status", Time: "futime", Horizon: 500}, []string{`"futime", range = [0, 600]`, "past all follow-up"}},
 		{Options{Analysis: survival, Label: "stays", Positive: []string{"2", "3"}, Time: "stay", Days: stay}, []string{
 			`days = ["start", "stop"], date_format = "YYYY-MM-DD", range = [0, 100]`, "event [2 3]", "another time", `!"start",  #`}},
