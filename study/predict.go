@@ -33,8 +33,56 @@ func (p *Predictions) Class(i int) int { return inputs.Likeliest(p.Probabilities
 // Value returns a regression's estimate for record i, in the label's units.
 func (p *Predictions) Value(i int) float64 { return p.values[i*p.width] }
 
-// Predict scores a set that was read with the result's Data, on all cores.
+// Predict scores a set that was read with the result's Data, on all cores. For a model
+// of survival, the second class's probability is the risk of the event by the horizon.
 func (r *Result) Predict(ctx context.Context, set *dataset.Set) (*Predictions, error) {
+	if r.Data.Time == "" {
+		return r.run(ctx, set, func(row []float64, outputs []float32, scaling *inputs.Scaling) {
+			if len(row) == 1 {
+				row[0] = scaling.Value(outputs[0])
+			} else {
+				inputs.Probabilities(row, outputs)
+			}
+		})
+	}
+	if r.Network != nil && (r.Survival == nil || len(r.Survival.Baseline) == 0) {
+		return nil, errNoBaseline
+	}
+	return r.run(ctx, set, func(row []float64, outputs []float32, _ *inputs.Scaling) {
+		row[1] = r.Survival.Risk(float64(outputs[0]), r.Survival.Horizon)
+		row[0] = 1 - row[1]
+	})
+}
+
+var errNoBaseline = errors.New("the file has no baseline hazard, and so gives no risks; use the model file of the survival study itself")
+
+// Risks gives, for a model of survival, each record's risk of the event by a time up to the horizon.
+func (r *Result) Risks(ctx context.Context, set *dataset.Set, time float64) ([]float64, error) {
+	switch {
+	case r.Data.Time == "":
+		return nil, errors.New("the model is not one of survival, so its predictions are for no particular time")
+	case r.Survival == nil || len(r.Survival.Baseline) == 0:
+		return nil, errNoBaseline
+	case !(time > 0 && time <= r.Survival.Horizon):
+		return nil, fmt.Errorf("the time is %v; give one above 0 and up to the study's horizon of %v, in the unit of %q", time, r.Survival.Horizon, r.Data.Time)
+	}
+	risks, err := r.logHazards(ctx, set)
+	for i, score := range risks {
+		risks[i] = r.Survival.Risk(score, time)
+	}
+	return risks, err
+}
+
+func (r *Result) logHazards(ctx context.Context, set *dataset.Set) (scores []float64, _ error) {
+	p, err := r.run(ctx, set, func(row []float64, outputs []float32, _ *inputs.Scaling) { row[0] = float64(outputs[0]) })
+	for i := 0; err == nil && i < p.Len(); i++ {
+		scores = append(scores, p.Value(i))
+	}
+	return scores, err
+}
+
+// run has read turn the network's outputs for each record into its row.
+func (r *Result) run(ctx context.Context, set *dataset.Set, read func(row []float64, outputs []float32, scaling *inputs.Scaling)) (*Predictions, error) {
 	network, err := r.check()
 	switch {
 	case err != nil:
@@ -67,11 +115,7 @@ func (r *Result) Predict(ctx context.Context, set *dataset.Set) (*Predictions, e
 				if err := engine.Predict(features, outputs); err != nil {
 					return err
 				}
-				if width == 1 {
-					p.values[i] = scaling.Value(outputs[0])
-				} else {
-					inputs.Probabilities(p.Probabilities(i), outputs)
-				}
+				read(p.Probabilities(i), outputs, scaling)
 			}
 			return ctx.Err()
 		})
@@ -100,6 +144,7 @@ type Coefficient struct {
 
 // Coefficients lists those of a linear model on a table, by class and then in the
 // order of the inputs, but for those too rare to be used. It returns nil for any other model.
+// They serve to predict, and may be far too near zero: [Regression] has estimates of effects.
 func (r *Result) Coefficients() (coefficients []Coefficient) {
 	network, err := r.check()
 	names := r.Data.InputNames()

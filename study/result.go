@@ -20,8 +20,11 @@ import (
 	"github.com/coinfold/coinfold/model"
 )
 
-// Version is the format of the description in a model file.
+// Version is the first format of the description in a model file, which every program reads.
 const Version = 1
+
+// derivedVersion is that of a model which a reader of the first would silently misapply.
+const derivedVersion = 2
 
 const (
 	descriptionKey = "coinfold_model"
@@ -127,8 +130,8 @@ func Decode(data []byte) (*Result, error) {
 	}
 	r := new(Result)
 	err = json.Unmarshal([]byte(description), r)
-	if r.Version > Version {
-		return nil, fmt.Errorf("the model's description has version %d, and this program reads version %d; upgrade Coinfold", r.Version, Version)
+	if r.Version > derivedVersion {
+		return nil, fmt.Errorf("the model's description has version %d, and this program reads version %d; upgrade Coinfold", r.Version, derivedVersion)
 	}
 	var network *model.Network
 	if err == nil {
@@ -162,7 +165,9 @@ func (r *Result) Encode() ([]byte, error) {
 			return nil, err
 		}
 	}
-	description, err := json.Marshal(r)
+	described := *r
+	described.Version = r.leastVersion()
+	description, err := json.Marshal(described)
 	if err != nil {
 		return nil, fmt.Errorf("describing the model: %w", err)
 	}
@@ -174,10 +179,21 @@ func (r *Result) Encode() ([]byte, error) {
 	return safetensors.Encode(file)
 }
 
+func (r *Result) leastVersion() int {
+	derived := func(c dataset.Column) bool { return c.Log || c.Prefixes || len(c.Days)+len(c.Product)+len(c.Curve) > 0 }
+	if d := r.Data; r.Link != "" || d.Time != "" || d.LabelLog || len(d.Where) > 0 || slices.ContainsFunc(d.Columns, derived) || len(d.Columns) > 0 && d.Label == "" {
+		return derivedVersion
+	}
+	return Version
+}
+
 // check returns the network, which is nil for a task without training.
 func (r *Result) check() (network *model.Network, err error) {
-	if r.Version != Version {
-		return nil, fmt.Errorf("version is %d, not %d", r.Version, Version)
+	if r.Version != Version && r.Version != derivedVersion {
+		return nil, fmt.Errorf("version is %d, not %d or %d", r.Version, Version, derivedVersion)
+	}
+	if r.Link != "" && r.Link != LogLink {
+		return nil, fmt.Errorf("link %q is unknown", r.Link)
 	}
 	if r.Network != nil {
 		if network, err = model.New(*r.Network); err != nil {
@@ -211,6 +227,7 @@ func (s Scale) unusable() bool {
 
 func (r *Result) scaling() *inputs.Scaling {
 	scaling := inputs.Declared(r.Data)
+	scaling.Log = r.Link == LogLink
 	for i, s := range r.Inputs {
 		scaling.Inputs[i] = inputs.NewScale(s.Low, s.High, s.Centre, s.Spread)
 	}

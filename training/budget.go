@@ -42,7 +42,7 @@ func (t *Task) planWithinBudget(d *design) (*mechanism.Plan, *unamplified, error
 	return nil, nil, fmt.Errorf("%s, over the budget of %v; %s", cause, t.Privacy.Epsilon, t.suggestMultipliers(d))
 }
 
-func (d *design) onlyTrains() bool { return d.network != nil && len(d.owners) == 1 }
+func (d *design) onlyTrains() bool { return d.rule.Rounds > 0 && len(d.owners) == 1 }
 
 func (t *Task) suggestMultipliers(d *design) string {
 	trial := *t

@@ -64,10 +64,10 @@ func (t *Task) Calibrate() error {
 
 var sides = []mechanism.Side{mechanism.Kept, mechanism.HeldOut}
 
-// lastOn returns the analysis of the last stage that reads a side.
+// lastOn returns the analysis of the last stage that reads a side, apart from the recalibration.
 func (d *design) lastOn(side mechanism.Side) (last int) {
 	for stage, owner := range d.owners {
-		if d.settings.Stages[stage].Reads(side) {
+		if d.settings.Stages[stage].Reads(side) && !d.recalibrates(owner.analysis) {
 			last = owner.analysis
 		}
 	}

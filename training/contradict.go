@@ -28,7 +28,7 @@ func (t *Task) CheckResult(r *study.Result) error {
 	if d.network != nil {
 		spec = new(d.network.Spec())
 	}
-	difference := cmp.Or(compareInputs(d.data, r.Data), compareLabels(d.data, r.Data), compareNetworks(spec, r.Network), compareFrozen(t.Model.FrozenSHA256, r))
+	difference := cmp.Or(compareInputs(d.data, r.Data), compareLabels(d.data, r.Data), compareNetworks(spec, r.Network), compareFrozen(t.Model.FrozenSHA256, r), d.compareLink(r))
 	if difference != nil {
 		return fmt.Errorf("the task contradicts the model: %w; use the task that the model came from, or none", difference)
 	}
@@ -61,10 +61,16 @@ func compareInputs(inTask, inModel dataset.Schema) error {
 				same(key, a.Name, b.Name),
 				sameList(fmt.Sprintf("the range of %q", a.Name), a.Range, b.Range, same),
 				sameList(fmt.Sprintf("the values of %q", a.Name), a.Values, b.Values, same),
+				same(fmt.Sprintf("the derivation of %q", a.Name), derivation(a), derivation(b)),
 			)
 		}),
 		sameList("data.shape", inTask.Shape, inModel.Shape, same),
 	)
+}
+
+// derivation is all that makes a column's input out of a row, but for how the file is spelt.
+func derivation(c dataset.Column) string {
+	return fmt.Sprintf("%s, prefixes %v, days %q, product %q, curve %q at %v", c.Title(), c.Prefixes, c.Days, c.Product, c.Curve, c.Knots)
 }
 
 func compareLabels(inTask, inModel dataset.Schema) error {
@@ -74,6 +80,8 @@ func compareLabels(inTask, inModel dataset.Schema) error {
 		sameList("data.label_values", inTask.LabelValues, inModel.LabelValues, same),
 		same("data.other_class", inTask.OtherClass, inModel.OtherClass),
 		sameList("data.label_range", inTask.LabelRange, inModel.LabelRange, same),
+		same("data.label_log", inTask.LabelLog, inModel.LabelLog),
+		same("data.time", inTask.Time, inModel.Time),
 	)
 }
 
@@ -100,6 +108,10 @@ func compareNetworks(inTask, inModel *model.Spec) error {
 		err = cmp.Or(err, same("model.loss", a.Loss, b.Loss), sameList("model.input", a.Input, b.Input, same), sameList("model.layers", a.Layers, b.Layers, same))
 	}
 	return err
+}
+
+func (d *design) compareLink(r *study.Result) error {
+	return same(`model.link = "log"`, d.declared.Log, r.Link == study.LogLink)
 }
 
 func compareFrozen(inTask string, r *study.Result) error {

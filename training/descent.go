@@ -19,7 +19,7 @@ import (
 	"github.com/coinfold/coinfold/training/internal/optimise"
 )
 
-// descent is gradient descent as an analysis. A task without a model has it too,
+// descent is gradient descent as an analysis. A task without training has it too,
 // with no stage.
 type descent struct{ *design }
 
@@ -88,7 +88,7 @@ func (d descent) load(state []byte) *fit {
 func (f *fit) store() []byte { return appendFields(nil, f.fields()) }
 
 func (d descent) Stages() []analysis.Stage {
-	if d.network == nil {
+	if d.rule.Rounds == 0 {
 		return nil
 	}
 	return []analysis.Stage{{Name: step.Training.String(), Releases: d.rule.Rounds, Rate: d.rule.SampleRate, Length: d.parameters(), Norm: d.rule.Clip}}

@@ -12,11 +12,14 @@ import (
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/analysis/scores"
 	"github.com/coinfold/coinfold/internal/analysis/statistics"
+	"github.com/coinfold/coinfold/internal/analysis/summary"
+	"github.com/coinfold/coinfold/internal/analysis/survival"
 	"github.com/coinfold/coinfold/internal/inputs"
 	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/task"
 	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/model"
+	"github.com/coinfold/coinfold/study"
 )
 
 // design is all of a plan that does not depend on the noise multipliers.
@@ -31,12 +34,14 @@ type design struct {
 	// Each is nil if the task does not have its step.
 	histograms *statistics.Layout
 	network    *model.Network
-	scores     *scores.Layout
+	scores     analysis.Analysis
 
 	// analyses has those of the steps, by [Step], and then the task's list. starts
-	// has their first states, but for training's, which may be large.
+	// has their first states, but for training's, which may be large. If the task keeps
+	// an attendance, that comes last, and clients has their names.
 	analyses []analysis.Analysis
 	starts   [][]byte
+	clients  []string
 
 	settings mechanism.Settings // with multipliers relative to the task's
 	owners   []owner            // by stage
@@ -59,7 +64,7 @@ func (t *Task) design() (d *design, err error) {
 	for _, kind := range []model.EngineKind{model.Tuned, model.Gorgonia} {
 		d.engines[kind] = newEnginePool(func() (model.Engine, error) { return d.network.NewEngine(kind) })
 	}
-	if t.hasTraining() {
+	if t.hasModel() {
 		if d.network, err = t.network(); err != nil {
 			return nil, err
 		}
@@ -68,6 +73,7 @@ func (t *Task) design() (d *design, err error) {
 		return nil, err
 	}
 	d.declared = inputs.Declared(d.data)
+	d.declared.Log = t.model().Link == study.LogLink
 	if d.network != nil {
 		if err := cmp.Or(d.checkModelFitsData(), t.checkFiles(), t.checkClassWeights(d.network.Classes())); err != nil {
 			return nil, err
@@ -88,6 +94,12 @@ func (t *Task) design() (d *design, err error) {
 			d.starts[owner.analysis] = d.analyses[owner.analysis].Start()
 		}
 	}
+	if t.keepsAttendance() {
+		d.starts = append(d.starts, attendance{}.store())
+		for _, client := range t.Clients {
+			d.clients = append(d.clients, client.Name)
+		}
+	}
 	return d, nil
 }
 
@@ -99,32 +111,46 @@ func (d *design) addAnalyses(t *Task) error {
 			return errors.New("[statistics] needs each column's range or values; declare them in data.columns")
 		}
 		d.histograms = statistics.New(shown, cmp.Or(t.Statistics.Bins, defaultBins))
-		d.analyses[step.Statistics] = d.histograms
-	}
-	if t.hasEvaluation() {
-		if err := d.checkScores(); err != nil {
-			return err
+		if d.analyses[step.Statistics] = d.histograms; t.Statistics.Means {
+			d.analyses[step.Statistics] = summary.WithMeans(shown, d.histograms)
 		}
-		d.scores = scores.New(shown, cmp.Or(t.Evaluation.Bins, defaultBins))
-		d.analyses[step.Evaluation] = d.scores
 	}
 	for i, entry := range t.Analyses {
-		shown.Columns = slices.Clone(entry.Columns)
-		further, err := analysis.New(entry.Kind, shown)
+		further, err := entry.make(shown)
 		if err == nil && len(further.Stages()) == 0 {
 			err = errors.New("it has no stage; remove it")
 		}
-		if err := cmp.Or(err, task.Fraction("share", entry.Share)); err != nil {
-			return fmt.Errorf("entry %d of [[analyses]]: %w", i+1, err)
+		if err != nil {
+			return entryError(i, err)
 		}
 		d.analyses = append(d.analyses, further)
 	}
+	if !t.hasEvaluation() {
+		return nil
+	}
+	if err := d.checkScores(); err != nil {
+		return err
+	}
+	histogram := scores.New(shown, cmp.Or(t.Evaluation.Bins, defaultBins))
+	switch entry, _ := t.entry(Survival); {
+	case d.data.Time != "":
+		d.scores = survival.NewConcordance(shown, entry.horizon(d.data))
+	case t.Evaluation.Means:
+		d.scores = scores.WithMeans(shown, histogram)
+	default:
+		d.scores = histogram
+	}
+	d.analyses[step.Evaluation] = d.scores
 	return nil
+}
+
+func entryError(index int, err error) error {
+	return fmt.Errorf("entry %d of [[analyses]]: %w", index+1, err)
 }
 
 // spec is the model with the input that declared columns imply.
 func (t *Task) spec() model.Spec {
-	spec := t.Model.Spec
+	spec := t.model().Spec
 	if len(spec.Input) == 0 && spec.Preset == "" && len(t.Data.Columns) > 0 {
 		spec.Input = []int{t.Data.Width()}
 	}
@@ -142,6 +168,7 @@ func (t *Task) network() (*model.Network, error) {
 // schema returns a checked copy of the task's.
 func (t *Task) schema(network *model.Network) (dataset.Schema, error) {
 	data := t.Data
+	data.Person = t.personColumn()
 	checked := data
 	if len(t.Model.Tensors) > 0 && data.Width() == 0 {
 		// The client's own program reads the records, and classes need no names.
@@ -155,7 +182,17 @@ func (t *Task) schema(network *model.Network) (dataset.Schema, error) {
 	if err := checked.Validate(); err != nil {
 		return data, err
 	}
-	return cloneSchema(data)
+	clone, err := cloneSchema(data)
+	clone.Person = data.Person
+	return clone, err
+}
+
+// personColumn is empty where the records are no table, and their source must name the persons.
+func (t *Task) personColumn() string {
+	if len(t.Data.Columns)+len(t.Data.Features) == 0 {
+		return ""
+	}
+	return t.Privacy.Person
 }
 
 func cloneSchema(schema dataset.Schema) (clone dataset.Schema, err error) {
@@ -178,6 +215,8 @@ func (d *design) checkModelFitsData() error {
 		return fmt.Errorf("model.loss is logistic but data.classes lists %d; list two, or use cross-entropy or squared-error", classes)
 	case network.Loss() == model.SquaredError && classes > 0:
 		return errors.New("model.loss is squared-error but data.classes is set; remove the classes, or use cross-entropy")
+	case d.data.Time != "" && (len(spec.Layers) != 1 || network.Loss() != model.Logistic):
+		return errors.New("data.time is for a model of survival, which is one dense layer with the loss logistic; declare [model] as the model's file has it")
 	case len(d.data.Columns) > 0 && !isIdentity(spec.Normalise):
 		return errors.New("model.normalise does not go with data.columns, which are normalised by the statistics or by their ranges; remove it")
 	}

@@ -55,6 +55,7 @@ func decode(data []byte) (*Task, error) {
 		return nil, err
 	}
 	t.dropStatedDefaults()
+	t.Data.Person = t.personColumn()
 	return t, nil
 }
 

@@ -76,7 +76,7 @@ func newPlan(t *Task, hash [sha256.Size]byte) (p *Plan, err error) {
 	return p, nil
 }
 
-// Network returns the task's model, which is nil for a task without training.
+// Network returns the task's model, which is nil for a task that neither fits nor validates one.
 func (p *Plan) Network() *model.Network { return p.network }
 
 // Parameters is the length of the weights, and of a round's upload, noise and release.
@@ -134,7 +134,7 @@ func (p *Plan) WireBits() int { return p.Shape(step.Training).WireBits }
 // BatchBound is the public upper bound on a client's batch. With the records
 // it declares, the chance that any batch of the run is larger is under δ/1000.
 func (p *Plan) BatchBound(client int) int {
-	if p.network == nil {
+	if p.places[step.Training] < 0 {
 		return 0
 	}
 	return p.core.Work(p.places[step.Training], client)

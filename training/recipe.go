@@ -9,15 +9,9 @@ import (
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/mechanism"
 	"github.com/coinfold/coinfold/internal/task"
-	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/privacy"
 	"github.com/coinfold/coinfold/study"
 )
-
-// largestBatch bounds the time of a round. Past it, sampling costs little accuracy.
-const largestBatch = 50_000
-
-const manyColumns = 50
 
 // cheapestBackend is that of those which hide the noise from every party.
 const cheapestBackend = "hybrid"
@@ -67,11 +61,8 @@ type Recipe struct {
 // Task returns a calibrated task that waits for all its clients. The parties have
 // names; a real run must also give them keys and addresses.
 func (r Recipe) Task() (*Task, error) {
-	if err := r.Data.Validate(); err != nil {
+	if err := r.check(); err != nil {
 		return nil, err
-	}
-	if len(r.Data.Columns) == 0 {
-		return nil, errors.New("data: a recipe needs each column's range or values; declare them in columns")
 	}
 	t := optionalDefaults()
 	t.Version, t.Data = Version, r.Data
@@ -88,9 +79,9 @@ func (r Recipe) Task() (*Task, error) {
 		records += int64(count)
 	}
 	t.Privacy = Privacy{Epsilon: r.Epsilon, Delta: cmp.Or(r.Delta, deltaFor(records))}
-	t.Statistics.Share = 1
-	if !r.StatisticsOnly {
-		t.Evaluation.Holdout = r.Holdout
+	t.Privacy.Person, t.Privacy.PersonRows = r.Data.Person, r.PersonRows
+	for client, rows := range r.Rows[:min(len(r.Rows), len(t.Clients))] {
+		t.Clients[client].Rows = rows
 	}
 	// What is chosen next rests on these.
 	if err := cmp.Or(t.checkCounts(), task.Fraction("evaluation.holdout", r.Holdout), task.Positive("privacy.epsilon", r.Epsilon, maxEpsilon)); err != nil {
@@ -100,7 +91,9 @@ func (r Recipe) Task() (*Task, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.choose(t, float64(records), whole)
+	if err := r.choose(t, float64(records), whole); err != nil {
+		return nil, err
+	}
 	for {
 		if err := t.Calibrate(); err != nil {
 			return nil, err
@@ -119,77 +112,20 @@ func deltaFor(records int64) float64 {
 	return math.Pow10(-max(5, len(strconv.FormatInt(max(records-1, 1), 10))+1))
 }
 
-// choose fills in the steps. whole is the noise multiplier of one release that
-// takes the whole budget. docs/models.md gives the reasons for the figures.
-func (r Recipe) choose(t *Task, records, whole float64) {
-	kept := records * (1 - t.Evaluation.Holdout)
-	if !r.StatisticsOnly {
-		t.Statistics.Share = defaultShare
+func (r Recipe) check() error {
+	if err := task.OneOf("the recipe's analysis", r.Analysis, Predict, Describe, Regress, Survival, Validate); err != nil {
+		return err
 	}
-	// The noise in a count should be small beside a bin's share of the records.
-	countNoise := whole * math.Sqrt(float64(len(r.Data.Columns)+1)/t.Statistics.Share)
-	t.Statistics.Bins = 8
-	for t.Statistics.Bins < 128 && kept/countNoise >= 8*float64(t.Statistics.Bins) {
-		t.Statistics.Bins *= 2
+	trains := r.Analysis == "" || r.Analysis == Predict
+	switch {
+	case !trains && (r.StatisticsOnly || r.BalanceClasses || len(r.Hidden)+len(r.ClassWeights) > 0):
+		return fmt.Errorf("hidden layers, class weights and statistics alone are for the analysis predict; remove them from %s", r.Analysis)
+	case (trains || r.Analysis == Validate) && (r.By != "" || r.Family != "" || r.Horizon != 0 || len(r.References) > 0):
+		return errors.New("groups, a family, references and a horizon are for describe, regress or survival; remove them, or choose that analysis")
+	case r.Analysis == Validate:
+		return nil // the task checks its data against the model
+	case len(r.Data.Columns) == 0:
+		return cmp.Or(r.Data.Validate(), errors.New("data: a recipe needs each column's range or values; declare them in columns"))
 	}
-	if r.StatisticsOnly {
-		return
-	}
-	if t.hasEvaluation() {
-		// Finer bins add noise, and coarser ones hide the order of the scores.
-		t.Evaluation.Bins = min(2*int(math.Ceil(1.25*math.Cbrt(records*r.Holdout/whole))), 256)
-		if t.Evaluation.Bins = max(t.Evaluation.Bins, 8); len(r.Data.Classes) == 0 {
-			t.Evaluation.Bins = max(t.Evaluation.Bins, 24)
-		}
-	}
-	t.Model = Model{Spec: r.network(), ClassWeights: r.ClassWeights, BalanceClasses: r.BalanceClasses}
-	t.Training = r.training(records, kept, whole)
-}
-
-func (r Recipe) network() (spec model.Spec) {
-	for _, width := range r.Hidden {
-		spec.Layers = append(spec.Layers, model.Layer{Kind: model.Dense, Outputs: width}, model.Layer{Kind: model.Tanh})
-	}
-	outputs := 1
-	switch classes := len(r.Data.Classes); classes {
-	case 0:
-		spec.Loss = model.SquaredError
-	case 2:
-		spec.Loss = model.Logistic
-	default:
-		spec.Loss, outputs = model.CrossEntropy, classes
-	}
-	spec.Layers = append(spec.Layers, model.Layer{Kind: model.Dense, Outputs: outputs})
-	return spec
-}
-
-// training uses Adam, whose steps are small while noise is most of a gradient and
-// bounded when it is not, however rare the outcome or wrong the declared records.
-func (r Recipe) training(records, kept, whole float64) Training {
-	norm := math.Sqrt(float64(len(r.Data.Columns) + 1)) // about that of a scaled record
-	// plenty passes 1 where the noise is small enough to afford a wider clip and longer steps.
-	plenty := max(1, math.Sqrt(kept/whole/norm/500))
-	clip, rate := norm*min(plenty, 1.5), 0.02*plenty
-	switch classes := len(r.Data.Classes); {
-	case classes == 0: // the gradient of a squared error is twice the error
-		clip, rate = 2*clip, 0.8*rate
-	case classes > 2:
-		clip, rate = 0.75*clip, 2.5*rate
-	}
-	rule := Training{
-		Algorithm: DPSGD, Optimiser: Adam, Rounds: 100, SampleRate: min(1, twoDigits(largestBatch/kept)), Clip: twoDigits(clip),
-		Momentum: 0.5, AdamBeta2: 0.9, Average: 0.95,
-	}
-	// With little noise to shorten them, steps in many related columns add up, and
-	// the scores swing from round to round. That would skew the risks.
-	if plenty > 1 || len(r.Data.Columns) > manyColumns {
-		rule.Momentum, rule.Schedule, rule.LearningRateDecay, rate = 0.9, Cosine, 1, 1.5*rate
-	}
-	rule.LearningRate = twoDigits(min(rate, 0.1))
-	return rule
-}
-
-func twoDigits(value float64) float64 {
-	short, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'e', 1, 64), 64) // a formatted float parses
-	return short
+	return r.Data.Validate()
 }

@@ -34,18 +34,23 @@ func (p *Plan) Result(final []byte) (*study.Result, error) {
 	end := len(final) - p.othersSize()
 	model, states := wire.DecodeFloats(final[:end]), p.splitStates(final[end:])
 	states[step.Training] = descent{p.design}.startFrom(model[:p.Parameters()], p.declared.With(model[p.Parameters():]))
-	noise := make([][]float64, len(states))
-	for stage, owner := range p.owners {
-		noise[owner.analysis] = append(noise[owner.analysis], p.core.Deviation(stage, 0))
-	}
 	r, err := p.emptyResult()
-	for index := 0; index < len(states) && err == nil; index++ {
-		if noise[index] != nil {
-			err = p.analyses[index].Result(states[index], noise[index], r)
+	if last := len(states) - 1; p.clients != nil {
+		if caution := readAttendance(states[last]).caution(p.clients, p.declaredRecords()); caution != "" {
+			r.Cautions = append(r.Cautions, caution)
+		}
+	}
+	_, fitted := p.finished(states)
+	for index, noise := range p.deviations() {
+		if err == nil && (noise != nil || index == int(step.Training) && p.network != nil && fitted) {
+			err = p.analyses[index].Result(states[index], noise, r)
 		}
 	}
 	if err != nil {
 		return nil, err
+	}
+	if !fitted {
+		r.Holdout = nil // of a model that predicts nothing
 	}
 	return r, nil
 }
@@ -89,7 +94,9 @@ func (p *Plan) describe(weights []float32, scaling *inputs.Scaling) (*study.Resu
 }
 
 func (d *design) describeModel(r *study.Result, weights []float32, scaling *inputs.Scaling) {
-	r.Network, r.Weights = new(d.network.Spec()), weights
+	if r.Network, r.Weights = new(d.network.Spec()), weights; d.declared.Log {
+		r.Link = study.LogLink
+	}
 	named := func(name string, s inputs.Scale) study.Scale {
 		return study.Scale{Name: name, Low: float64(s.Low), High: float64(s.High), Centre: float64(s.Centre), Spread: float64(s.Spread)}
 	}
@@ -109,6 +116,7 @@ func (d *design) describeModel(r *study.Result, weights []float32, scaling *inpu
 // parties and, in its last digits, between CPUs.
 func (p *Plan) describeOrigin(t *Task) study.Origin {
 	origin := study.Origin{Name: t.Name, Hash: hex.EncodeToString(p.hash[:]), Delta: t.Privacy.Delta, FrozenSHA256: strings.ToLower(t.Model.FrozenSHA256)}
+	origin.Person, origin.PersonRows = t.Privacy.Person, p.core.PersonRows
 	if p.Insecure() == "" {
 		origin.Epsilon, origin.Assumption = new(t.Privacy.Epsilon), p.assumption()
 	}

@@ -105,8 +105,12 @@ func (s *Server) apply(stage, release int, values []int64, cohort []int) error {
 	if err := cmp.Or(err, checkLength("the next state of "+p.core.Stages[stage].Name, len(after), len(before))); err != nil {
 		return err
 	}
-	if s.states[owner.analysis] = after; stage == p.places[step.Statistics] && p.network != nil {
-		s.states[step.Training] = descent{p.design}.prepare(s.states[step.Training], p.histograms.Estimate(p.histograms.Released(after), sum.Noise), records)
+	if s.states[owner.analysis] = after; stage == p.places[step.Statistics] && p.places[step.Training] >= 0 {
+		counts := p.histograms.Released(after[:len(p.histograms.Start())])
+		s.states[step.Training] = descent{p.design}.prepare(s.states[step.Training], p.histograms.Estimate(counts, sum.Noise), records)
+	}
+	if last := len(s.states) - 1; p.clients != nil {
+		s.states[last] = readAttendance(s.states[last]).with(cohort, records, p.clients).store()
 	}
 	return nil
 }
@@ -157,4 +161,7 @@ func (s *Server) BroadcastFor(kind Step) []float32 {
 // average if the task asks for one.
 func (s *Server) Weights() []float32 { return s.fit().published() }
 
-func (s *Server) fit() *fit { return descent{s.plan.design}.load(s.states[step.Training]) }
+func (s *Server) fit() *fit {
+	f, _ := s.plan.finished(s.states) // without a fit, the weights are zero
+	return f
+}

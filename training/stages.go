@@ -36,7 +36,8 @@ func (t *Task) knobs() []knob {
 type owner struct{ analysis, stage int }
 
 // listStages puts the further analyses first, so that a finish during training
-// does not cost them, and every analysis's held-out stages last.
+// does not cost them, but for one that needs the trained model. Every analysis's
+// held-out stages come last.
 func (d *design) listStages(t *Task) error {
 	d.settings = mechanism.Settings{
 		Records: t.records(), Holdout: t.Evaluation.Holdout, Epsilon: t.Privacy.Epsilon, Delta: t.Privacy.Delta,
@@ -46,13 +47,21 @@ func (d *design) listStages(t *Task) error {
 			Parties: len(t.Aggregators), Honest: t.Noise.honest(), Baseline: t.Noise.Baseline, Scaling: t.Noise.Scaling,
 		},
 	}
-	var order []int
+	if t.Privacy.Person != "" {
+		d.settings.PersonRows = cmp.Or(t.Privacy.PersonRows, 1)
+		for _, client := range t.Clients {
+			d.settings.Rows = append(d.settings.Rows, client.Rows)
+		}
+	}
+	var order, after []int
 	for index := step.Kinds; index < len(d.analyses); index++ {
-		order = append(order, index)
+		if d.recalibrates(index) {
+			after = append(after, index)
+		} else {
+			order = append(order, index)
+		}
 	}
-	for _, kind := range step.Order {
-		order = append(order, int(kind))
-	}
+	order = slices.Concat(order, []int{int(step.Statistics), int(step.Training)}, after, []int{int(step.Evaluation)})
 	for _, late := range []bool{false, true} {
 		for _, index := range order {
 			if d.analyses[index] == nil {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/coinfold/coinfold/internal/inputs"
 	"github.com/coinfold/coinfold/internal/task"
+	"github.com/coinfold/coinfold/internal/update/step"
 	"github.com/coinfold/coinfold/study"
 )
 
@@ -79,14 +80,14 @@ func (p *Plan) readStart() ([]byte, error) {
 // inherit refuses a finished model whose weights would mean something else in this task.
 func (p *Plan) inherit(file []byte) (*inputs.Scaling, error) {
 	old, err := study.Decode(file)
-	if errors.Is(err, study.ErrUndescribed) {
+	if errors.Is(err, study.ErrUndescribed) && (p.places[step.Training] >= 0 || len(p.data.Columns) == 0) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, err
 	}
 	spec := p.network.Spec()
-	difference := cmp.Or(compareInputs(p.data, old.Data), compareNetworks(&spec, old.Network), compareFrozen(p.origin.FrozenSHA256, old))
+	difference := cmp.Or(compareInputs(p.data, old.Data), compareNetworks(&spec, old.Network), compareFrozen(p.origin.FrozenSHA256, old), p.compareLink(old))
 	if len(p.data.Columns) > 0 || len(old.Data.Classes) > 0 && slices.Contains(p.data.Classes, old.Data.Classes[0]) {
 		difference = cmp.Or(difference, compareLabels(p.data, old.Data))
 	}

@@ -4,17 +4,20 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/coinfold/coinfold/internal/task"
 	"github.com/coinfold/coinfold/mpc/ot"
 	"github.com/coinfold/coinfold/noise"
 	"github.com/coinfold/coinfold/privacy"
+	"github.com/coinfold/coinfold/study"
 )
 
 const (
-	maxDeadline = 7 * 24 * time.Hour
-	maxBins     = 1024
+	maxDeadline   = 7 * 24 * time.Hour
+	maxBins       = 1024
+	maxPersonRows = 1_000_000
 	// maxSetting keeps the clips and the learning rate far from the ends of float64.
 	maxSetting = 1e9
 )
@@ -41,7 +44,7 @@ func (t *Task) checkVersion() error {
 // checkSettings checks each value on its own, apart from those that
 // calibration fills in.
 func (t *Task) checkSettings() error {
-	if err := cmp.Or(t.checkVersion(), t.checkCounts(), t.checkSteps(), t.checkNoise(), t.checkTrust()); err != nil {
+	if err := cmp.Or(t.checkVersion(), t.checkCounts(), t.checkPersons(), t.checkAnalyses(), t.checkSteps(), t.checkNoise(), t.checkTrust()); err != nil {
 		return err
 	}
 	if delta := t.Privacy.Delta; !(delta > 0 && delta < 1) {
@@ -68,22 +71,74 @@ func (t *Task) checkCounts() error {
 	return nil
 }
 
+func (t *Task) checkPersons() error {
+	const needed = "a task that sets privacy.person"
+	persons := t.Privacy.Person != ""
+	if t.Data.Person != "" && t.Data.Person != t.Privacy.Person {
+		return fmt.Errorf("the data's Person is %q, and privacy.person is %q; set them alike", t.Data.Person, t.Privacy.Person)
+	}
+	for _, client := range t.Clients {
+		err := task.OnlyFor("rows", !persons && client.Rows != 0, needed)
+		if persons && (client.Rows < client.Records || client.Rows > MaxRecords) {
+			err = fmt.Errorf("rows is %d; with privacy.person, records is the most persons that it holds, and rows the most rows, from %d to %d", client.Rows, client.Records, MaxRecords)
+		}
+		if err != nil {
+			return fmt.Errorf("client %q: %w", client.Name, err)
+		}
+	}
+	return cmp.Or(
+		task.OnlyFor("privacy.person_rows", !persons && t.Privacy.PersonRows != 0, needed),
+		task.Between("privacy.person_rows", cmp.Or(t.Privacy.PersonRows, 1), 1, maxPersonRows),
+	)
+}
+
+func (t *Task) checkAnalyses() error {
+	for index := range t.Analyses {
+		if err := t.checkEntry(index); err != nil {
+			return entryError(index, err)
+		}
+	}
+	_, survives := t.entry(Survival)
+	switch {
+	case t.hasModel() && len(t.Data.Columns) > 0 && t.Data.Label == "":
+		return errors.New("data: label is missing; name the column to predict")
+	case t.Data.Time != "" && t.hasModel() && !survives && !t.validates():
+		return errors.New("data.time is for the analysis survival, and any other model would take the time for an input; remove it and its column")
+	case t.validates() && (t.hasTraining() || t.hasStatistics() || len(t.Analyses) > 0):
+		return errors.New("evaluation.holdout is 1, which leaves no record for anything else; lower it, or to validate a finished model remove [training], [statistics] and [[analyses]]")
+	case t.validates() && t.Model.Weights == "":
+		return errors.New("evaluation.holdout is 1, which validates a finished model; name its file in model.weights")
+	}
+	return cmp.Or(
+		task.OneOf("model.link", t.Model.Link, study.LogLink),
+		task.OnlyFor("model.link", t.Model.Link != "" && (!t.validates() || len(t.Data.Classes) > 0), "validating a model that predicts a number"),
+		task.OnlyFor("statistics.means", t.Statistics.Means && !t.hasStatistics(), "a task that sets statistics.share"),
+	)
+}
+
 func (t *Task) hasStatistics() bool {
 	return t.Statistics.Share != 0 || t.Statistics.NoiseMultiplier != 0
 }
 
 func (t *Task) hasTraining() bool {
-	return !t.hasStatistics() && len(t.Analyses) == 0 || t.Training != Training{} && t.Training != Training{Algorithm: DPSGD}
+	return !t.hasStatistics() && len(t.Analyses) == 0 && !t.validates() || t.Training != Training{} && t.Training != Training{Algorithm: DPSGD}
 }
 
 func (t *Task) hasEvaluation() bool { return t.Evaluation.Holdout != 0 }
+
+// validates says that all records are held out, to measure a finished model.
+func (t *Task) validates() bool { return t.Evaluation.Holdout == 1 }
+
+func (t *Task) hasModel() bool {
+	return t.hasTraining() || t.validates() || slices.ContainsFunc(t.Analyses, Analysis.fits)
+}
 
 func (t *Task) checkSteps() error {
 	if err := cmp.Or(
 		task.Between("statistics.share", t.Statistics.Share, 0, 1),
 		task.Between("statistics.bins", cmp.Or(t.Statistics.Bins, defaultBins), 2, maxBins),
 		task.OnlyFor("statistics.bins", t.Statistics.Bins != 0 && !t.hasStatistics(), "a task that sets statistics.share"),
-		task.Fraction("evaluation.holdout", t.Evaluation.Holdout),
+		task.Between("evaluation.holdout", t.Evaluation.Holdout, 0, 1),
 		task.Between("evaluation.bins", cmp.Or(t.Evaluation.Bins, defaultBins), 2, maxBins),
 		task.OnlyFor("[evaluation]", t.Evaluation != Holdout{} && !t.hasEvaluation(), "a task that sets evaluation.holdout"),
 	); err != nil {
@@ -94,8 +149,8 @@ func (t *Task) checkSteps() error {
 		return fmt.Errorf("evaluation.bins is %d; it must be even, so that a probability of one half is an edge", t.Evaluation.Bins)
 	case !t.hasTraining():
 		return cmp.Or(
-			task.OnlyFor("[model]", task.Hash(&t.Model) != task.Hash(&Model{}), "a task with [training]"),
-			task.OnlyFor("[evaluation]", t.hasEvaluation(), "a task with [training]"),
+			task.OnlyFor("[model]", !t.validates() && task.Hash(&t.Model) != task.Hash(&Model{}), "a task with [training], or with evaluation.holdout = 1"),
+			task.OnlyFor("[evaluation]", t.hasEvaluation() && !t.hasModel(), "a task with [training], regress or survival"),
 			task.OnlyFor("privacy.noise_multiplier", t.Privacy.NoiseMultiplier != 0, "a task with [training]"),
 		)
 	case t.Statistics.Share == 1:

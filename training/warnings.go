@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/coinfold/coinfold/internal/mechanism"
@@ -18,11 +19,8 @@ func (t *Task) Warnings() (warnings []string) {
 		return nil
 	}
 	warn := func(format string, values ...any) { warnings = append(warnings, fmt.Sprintf(format, values...)) }
-	var records int64
-	for _, client := range t.Clients {
-		records += int64(client.Records)
-	}
-	if p.network != nil && t.Model.Weights == "" && !t.hasStatistics() {
+	records := p.declaredRecords()
+	if t.hasTraining() && t.Model.Weights == "" && !t.hasStatistics() {
 		switch spec := p.network.Spec(); {
 		case len(t.Data.Columns) > 0:
 			warn("there is no normalisation but the declared ranges, and a column that fills little of its range will teach the model nothing; add [statistics] with share = %v", defaultShare)
@@ -32,6 +30,9 @@ func (t *Task) Warnings() (warnings []string) {
 	}
 	if t.Protocol.MinClients == 1 && len(t.Clients) > 1 {
 		warn("protocol.min_clients is 1, so the first client to connect can spend the whole budget alone; set it to %d, or as many as can be relied on", len(t.Clients))
+	}
+	if least := t.Protocol.MinClients; least > 1 && least < len(t.Clients) && slices.ContainsFunc(t.Analyses, Analysis.fits) {
+		warn("protocol.min_clients is %d, and a site that misses some releases changes what is estimated; the result will say so if one does, or set it to %d", least, len(t.Clients))
 	}
 	if delta := t.Privacy.Delta; delta*float64(records) >= 1 || delta >= 1e-3 {
 		warn("privacy.delta is %v, a large δ: it would allow %.3g of the %d declared records to be published outright; set it to %v or less", delta, delta*float64(records), records, deltaFor(records))
@@ -49,14 +50,19 @@ func (t *Task) Warnings() (warnings []string) {
 			}[p.places.Kind(stage)], "raise epsilon or its share, or add records"))
 		}
 	}
-	return warnings
+	_, doubts := p.forecast()
+	return append(warnings, doubts...)
 }
 
 // swamped compares a stage's noise with the most that the records could add up to.
 func (p *Plan) swamped(stage int, records int64) bool {
 	st := p.core.Stages[stage]
 	noise, batch := p.core.Deviation(stage, 0)*cmp.Or(st.Divisor, 1), p.core.ExpectedBatch(stage, records)
+	owner := p.owners[stage]
+	_, forecasts := p.analyses[owner.analysis].(forecaster)
 	switch {
+	case owner.analysis < step.Kinds && owner.stage > 0, owner.analysis >= step.Kinds && forecasts, p.recalibrates(owner.analysis):
+		return false // a step's first stage speaks for it, and a forecast for its analysis
 	case stage == p.places[step.Evaluation]: // against the total of a block
 		return noise*math.Sqrt(float64(st.Blocks[0])) > batch/5
 	case st.Blocks != nil: // against one of about eight bins
@@ -73,6 +79,8 @@ func (p *Plan) DescribeNoise() string {
 		line := fmt.Sprintf("%s: %d rounds of %d values", st.Name, st.Releases, st.Length)
 		if st.Releases == 1 && st.Blocks != nil {
 			line = fmt.Sprintf("%s: one release of %d counts", st.Name, st.Length)
+		} else if st.Releases == 1 && stage != p.places[step.Training] {
+			line = fmt.Sprintf("%s: one release of %d values", st.Name, st.Length)
 		}
 		if p.core.Backend == mechanism.NoNoise {
 			lines = append(lines, line+", no noise")

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/portable"
 )
 
 // Scale maps x to (x − Centre) / Spread, after holding it between Low and High.
@@ -26,6 +27,13 @@ func (s Scale) Apply(x float32) float32 {
 	return (x - s.Centre) / s.Spread
 }
 
+// Through returns the scale of a target whose values become intercept + slope·value.
+func (s Scale) Through(intercept, slope float64) Scale {
+	const most = math.MaxFloat32
+	centre := portable.Within(intercept+float64(slope*float64(s.Centre)), -most, most)
+	return NewScale(float64(s.Low), float64(s.High), centre, portable.Within(slope*float64(s.Spread), 0, most))
+}
+
 // Scaling is what a task does to a record before its model sees it. It is all
 // public. The zero value changes nothing.
 type Scaling struct {
@@ -33,6 +41,8 @@ type Scaling struct {
 	Inputs []Scale
 	// Target is that of a label that is a number, or nil.
 	Target *Scale
+	// Log is set if the model gives the logarithm of its prediction.
+	Log bool
 	// ClassWeights, if there are any, are at most 1.
 	ClassWeights []float32
 
@@ -69,7 +79,7 @@ func NewScale(low, high, centre, spread float64) Scale {
 
 // Clone returns a copy that shares no values with s.
 func (s *Scaling) Clone() *Scaling {
-	clone := &Scaling{Inputs: slices.Clone(s.Inputs), ClassWeights: slices.Clone(s.ClassWeights), numbers: s.numbers}
+	clone := &Scaling{Inputs: slices.Clone(s.Inputs), ClassWeights: slices.Clone(s.ClassWeights), Log: s.Log, numbers: s.numbers}
 	if s.Target != nil {
 		clone.Target = new(*s.Target)
 	}
@@ -112,7 +122,10 @@ func (s *Scaling) Value(output float32) float64 {
 	}
 	value := float64(float64(output)*float64(target.Spread)) + float64(target.Centre)
 	if math.IsNaN(value) {
-		return float64(target.Centre)
+		value = float64(target.Centre)
+	}
+	if s.Log {
+		value = portable.Exp(value)
 	}
 	return min(max(value, float64(target.Low)), float64(target.High))
 }

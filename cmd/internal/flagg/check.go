@@ -15,7 +15,7 @@ type checkCommand struct {
 }
 
 func (checkCommand) Help() string {
-	return `Two parties can work together only if this prints the same hash for both. Comments, spacing and the file's encoding do not count. It also warns of settings that will waste the budget.
+	return `Two parties can work together only if this prints the same hash for both. Comments, spacing and the file's encoding do not count. It also says about how wide the intervals will be, and warns of settings that will waste the budget.
 
 Example:
 
@@ -32,10 +32,12 @@ type taskSummary struct {
 	Noise       string `json:"noise"`
 	training.Spent
 	Delta        float64        `json:"delta"`
+	Person       string         `json:"person,omitempty"`
 	Insecure     string         `json:"insecure,omitempty"`
 	Steps        []string       `json:"steps"`
 	Trust        training.Trust `json:"trust"`
 	BoundUpdates bool           `json:"bound_updates"`
+	Forecast     []string       `json:"forecast"`
 	Warnings     []string       `json:"warnings"`
 }
 
@@ -53,7 +55,7 @@ func (c *checkCommand) Run(out *cli.Output) error {
 		Rounds: task.Training.Rounds, Noise: task.Noise.Backend,
 		Spent: plan.SpentInFull(), Delta: task.Privacy.Delta, Insecure: plan.Insecure(),
 		Steps: strings.Split(plan.DescribeNoise(), "\n"), Trust: cmp.Or(task.Protocol.Trust, training.SemiHonest),
-		BoundUpdates: plan.Bounded(), Warnings: append([]string{}, task.Warnings()...),
+		BoundUpdates: plan.Bounded(), Forecast: append([]string{}, plan.Forecast()...), Warnings: append([]string{}, task.Warnings()...),
 	}
 	rows := []string{
 		"task", summary.Name, "sha256", summary.SHA256,
@@ -61,9 +63,15 @@ func (c *checkCommand) Run(out *cli.Output) error {
 		"parameters", fmt.Sprint(summary.Parameters), "rounds", fmt.Sprint(summary.Rounds), "noise", summary.Noise,
 		"epsilon", summary.Spent.String(), "delta", fmt.Sprint(summary.Delta),
 	}
+	if summary.Person = task.Privacy.Person; summary.Person != "" {
+		rows = append(rows, "epsilon is for", fmt.Sprintf("one person: all rows of a client with the same %q", summary.Person))
+	}
 	rows = append(rows, "trust", string(summary.Trust), "bound updates", fmt.Sprint(summary.BoundUpdates))
 	for _, step := range summary.Steps {
 		rows = append(rows, "step", step)
+	}
+	for _, line := range summary.Forecast {
+		rows = append(rows, "intervals", line)
 	}
 	for _, warning := range summary.Warnings {
 		rows = append(rows, "warning", warning)
