@@ -15,7 +15,7 @@ from ._description import Scale, Schema
 from ._safetensors import Floats
 from ._table import Table
 
-_VERSION = 1
+_VERSIONS = (1, 2)
 _LARGEST = float(np.finfo(np.float32).max)
 _UNSCALED = Scale(low=-_LARGEST, high=_LARGEST, centre=0, spread=1)
 
@@ -28,7 +28,7 @@ def load(path: str | os.PathLike[str]) -> Model:
                          "give its task to flclient predict, or use coinfold.torch.load_into")
     try:
         description = json.loads(file.metadata["coinfold_model"])
-        if (version := description["version"]) == _VERSION:
+        if (version := description["version"]) in _VERSIONS:
             model = Model(description, file.tensors)
             if description.get("network", {}).get("layers"):  # do the weights fit?
                 width = int(np.prod(description["network"]["input"]))
@@ -39,7 +39,7 @@ def load(path: str | os.PathLike[str]) -> Model:
         raise ValueError(f"{path}: the model's description is damaged ({error!r}); "
                          "copy the file again") from error
     raise ValueError(f"{path}: the model's description has version {version}, and this package "
-                     f"reads version {_VERSION}; upgrade it")
+                     f"reads version {_VERSIONS[-1]}; upgrade it")
 
 
 class Model:
@@ -78,12 +78,32 @@ class Model:
         target = self.description.get("target", _UNSCALED)
         low, high, centre, spread = _parts([target]).astype(np.float64)
         values = self._outputs(X)[:, 0] * spread + centre
-        return np.where(np.isnan(values), centre, values.clip(low, high))
+        values = np.where(np.isnan(values), centre, values)
+        if self.description.get("link") == "log":
+            values = np.exp(values.clip(-700, 700))
+        return np.asarray(values.clip(low, high))
+
+    def predict_risk(self, X: Table, time: float | None = None) -> NDArray[np.float64]:
+        """Return each record's risk of the event by ``time``, or by the study's horizon."""
+        survival = self.description.get("survival", {})
+        if not survival.get("baseline"):
+            raise ValueError("the file has no baseline hazard, and so gives no risk by a time; "
+                             "use the model file of a survival study")
+        time = survival["horizon"] if time is None else time
+        if not 0 < time <= survival["horizon"]:
+            raise ValueError(f"the time is {time}; give one above 0 and up to the study's "
+                             f"horizon of {survival['horizon']}")
+        times, hazards = ([point[axis] for point in survival["baseline"]] for axis in "xy")
+        ratios = np.exp(self._outputs(X)[:, 0].astype(np.float64).clip(-700, 700))
+        return np.asarray(-np.expm1(-np.interp(time, times, hazards) * ratios))
 
     def predict_proba(self, X: Table) -> NDArray[np.float64]:
         """Return a row for each record, with the probability of each of ``classes_``."""
         if not len(self.classes_):
             raise ValueError("the model predicts a number, not a class; use predict")
+        if self._schema.get("time"):
+            risks = self.predict_risk(X)
+            return np.stack([1 - risks, risks], axis=1)
         logits = self._outputs(X).astype(np.float64).clip(-_LARGEST, _LARGEST)
         if logits.shape[1] == 1:  # the log-odds of the second class
             logits = np.pad(logits, [(0, 0), (1, 0)])

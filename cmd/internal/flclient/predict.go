@@ -5,9 +5,10 @@ import (
 	"encoding/csv"
 	"io"
 	"math"
-	"regexp"
 	"strconv"
+	"strings"
 
+	"github.com/coinfold/coinfold/cmd/internal/figure"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/study"
@@ -15,23 +16,29 @@ import (
 
 type predictCommand struct {
 	modelFlags
-	Data string `required:"" placeholder:"PATH" help:"The records, with or without labels, in any format that run reads."`
+	Data string   `required:"" placeholder:"PATH" help:"The records, with or without labels, in any format that run reads."`
+	Keep []string `placeholder:"COLUMN" help:"Columns to copy beside each prediction, such as an identifier."`
+	At   *float64 `placeholder:"TIME" help:"For a model of survival: give the risk of the event by this time (default: the study's horizon)."`
 }
 
 func (predictCommand) Help() string {
-	return `Prints CSV with a row for each record, in order: the prediction, then p_CLASS for each class. Nothing leaves this machine.
+	return `Prints CSV with a row for each record, in order: the prediction, then p_CLASS for each class. A model of survival gives the time and the risk of the event by then. Nothing leaves this machine.
 
-Example:
+Examples:
 
-  flclient predict --model study/out/model.safetensors --data new.csv > predictions.csv`
+  flclient predict --model study/out/model.safetensors --data new.csv > predictions.csv
+  flclient predict --model deaths/out/model.safetensors --data new.csv --at 365 --keep patient_id`
 }
 
 type predicted struct {
-	Records       int         `json:"records"`
-	Classes       []string    `json:"classes,omitempty"`
-	Predictions   []string    `json:"predictions,omitempty"`
-	Probabilities [][]float64 `json:"probabilities,omitempty"`
-	Values        []*float64  `json:"values,omitempty"` // of a regression; nil if the model overflows
+	Records       int                 `json:"records"`
+	Kept          map[string][]string `json:"kept,omitempty"`
+	Classes       []string            `json:"classes,omitempty"`
+	Predictions   []string            `json:"predictions,omitempty"`
+	Probabilities [][]float64         `json:"probabilities,omitempty"`
+	Values        []*float64          `json:"values,omitempty"` // of a regression; nil if the model overflows
+	Time          float64             `json:"time,omitempty"`
+	Risks         []float64           `json:"risks,omitempty"`
 }
 
 func (c *predictCommand) Run(ctx context.Context, out *cli.Output) error {
@@ -42,29 +49,52 @@ func (c *predictCommand) Run(ctx context.Context, out *cli.Output) error {
 	if err := canRun(model); err != nil {
 		return err
 	}
-	set, report, err := dataset.LoadUnlabelled(c.Data, model.Data)
+	for i, name := range c.Keep {
+		c.Keep[i] = strings.TrimSpace(name)
+	}
+	set, report, kept, err := dataset.LoadCells(c.Data, model.Data, c.Keep)
 	if err != nil {
 		return err
 	}
 	warnOfCells(out, report)
-	predictions, err := model.Predict(ctx, set)
+	result, err := c.predict(ctx, model, set)
 	if err != nil {
 		return err
 	}
-	classes := model.Data.Classes
 	if !out.JSON {
-		return writePredictions(out.Stdout, predictions, classes)
+		return result.write(out.Stdout, c.Keep, kept)
 	}
-	result := predicted{Records: predictions.Len(), Classes: classes}
-	for i := range predictions.Len() {
-		if len(classes) == 0 {
+	result.Kept = map[string][]string{}
+	for column, name := range c.Keep {
+		result.Kept[name] = make([]string, len(kept))
+		for i, cells := range kept {
+			result.Kept[name][i] = cells[column]
+		}
+	}
+	return out.Result(result, "")
+}
+
+func (c *predictCommand) predict(ctx context.Context, model *study.Result, set *dataset.Set) (result predicted, err error) {
+	if result.Records = set.Len(); c.At != nil || model.Data.Time != "" {
+		if c.At != nil {
+			result.Time = *c.At
+		} else if model.Survival != nil {
+			result.Time = model.Survival.Horizon
+		}
+		result.Risks, err = model.Risks(ctx, set, result.Time)
+		return result, cli.Usage(err)
+	}
+	predictions, err := model.Predict(ctx, set)
+	result.Classes = model.Data.Classes
+	for i := 0; err == nil && i < set.Len(); i++ {
+		if len(result.Classes) == 0 {
 			result.Values = append(result.Values, finite(predictions.Value(i)))
 			continue
 		}
-		result.Predictions = append(result.Predictions, classes[predictions.Class(i)])
+		result.Predictions = append(result.Predictions, result.Classes[predictions.Class(i)])
 		result.Probabilities = append(result.Probabilities, predictions.Probabilities(i))
 	}
-	return out.Result(result, "")
+	return result, err
 }
 
 func finite(value float64) *float64 {
@@ -74,40 +104,46 @@ func finite(value float64) *float64 {
 	return &value
 }
 
-func writePredictions(to io.Writer, predictions *study.Predictions, classes []string) error {
-	row, names := []string{"prediction"}, make([]string, len(classes))
-	for i, class := range classes {
-		row, names[i] = append(row, asText("p_"+class)), asText(class)
+// write prints CSV, with the kept cells of each record first.
+func (p predicted) write(to io.Writer, names []string, kept [][]string) error {
+	var row []string
+	text := func(cells ...string) {
+		for _, cell := range cells {
+			row = append(row, figure.CSVText(cell))
+		}
 	}
-	number := func(value float64) string { return strconv.FormatFloat(value, 'g', -1, 32) }
+	number := func(values ...float64) {
+		for _, value := range values {
+			row = append(row, strconv.FormatFloat(value, 'g', -1, 32))
+		}
+	}
+	if text(names...); p.Time > 0 {
+		text("time", "risk")
+	} else {
+		text("prediction")
+	}
+	for _, class := range p.Classes {
+		text("p_" + class)
+	}
 	writer := csv.NewWriter(to)
 	err := writer.Write(row)
-	for i := 0; i < predictions.Len() && err == nil; i++ {
-		if len(classes) == 0 {
-			row[0] = number(predictions.Value(i))
-		} else {
-			row[0] = names[predictions.Class(i)]
-			for class, probability := range predictions.Probabilities(i) {
-				row[1+class] = number(probability)
-			}
+	for i := 0; i < p.Records && err == nil; i++ {
+		if row = row[:0]; len(names) > 0 {
+			text(kept[i]...)
+		}
+		switch {
+		case p.Time > 0:
+			number(p.Time, p.Risks[i])
+		case len(p.Classes) > 0:
+			text(p.Predictions[i])
+			number(p.Probabilities[i]...)
+		case p.Values[i] != nil:
+			number(*p.Values[i])
+		default:
+			number(math.NaN())
 		}
 		err = writer.Write(row)
 	}
 	writer.Flush()
 	return writer.Error()
-}
-
-var (
-	negativeNumber = regexp.MustCompile(`^-\d+(\.\d+)?$`)
-	// A spreadsheet in another locale starts a cell after a semicolon or a tab, too.
-	formula = regexp.MustCompile(`(^|[;\t\r\n])([\s\pZ"]*[-=+@－＝＋＠]|[\t\r])`)
-)
-
-// asText keeps a spreadsheet from running a class's name, which comes from
-// whoever wrote the task, as a formula.
-func asText(name string) string {
-	if negativeNumber.MatchString(name) {
-		return name
-	}
-	return formula.ReplaceAllString(name, "$1'$2")
 }
