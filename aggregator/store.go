@@ -142,7 +142,8 @@ func (s *store) writeModel() (*Result, error) {
 		return nil, err
 	}
 	result.ModelPath = filepath.Join(s.dir, ModelFile)
-	return &result, atomicfile.Write(result.ModelPath, file, true)
+	result.ModelSHA256, err = setup.Model{Result: result.Study, File: file, SHA256: result.ModelSHA256}.Save(result.ModelPath)
+	return &result, err
 }
 
 func (s *store) close() error {

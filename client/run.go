@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/coinfold/coinfold/internal/format/atomicfile"
 	"github.com/coinfold/coinfold/internal/hidden"
 	"github.com/coinfold/coinfold/internal/protocol/network"
 	"github.com/coinfold/coinfold/internal/protocol/round"
@@ -164,7 +163,7 @@ func (m *member) result() (Result, error) {
 		return Result{}, err
 	}
 	path := filepath.Join(m.config.StateDir, ModelFile)
-	if err := atomicfile.Write(path, model.File, true); err != nil {
+	if model.SHA256, err = model.Save(path); err != nil {
 		return Result{}, fmt.Errorf("saving the finished model: %w", err)
 	}
 	_ = os.Remove(filepath.Join(m.config.StateDir, LatestFile)) // there may be none

@@ -4,8 +4,11 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"log/slog"
+	"os"
+	"slices"
 	"strings"
 
+	"github.com/coinfold/coinfold/internal/format/atomicfile"
 	"github.com/coinfold/coinfold/internal/protocol/migrate"
 	"github.com/coinfold/coinfold/internal/protocol/wire"
 	"github.com/coinfold/coinfold/internal/update/step"
@@ -30,9 +33,40 @@ func (s *Setup) Model(marked []byte) (model Model, err error) {
 	} else {
 		model.File, err = model.Encode()
 	}
-	hash := sha256.Sum256(model.File)
-	model.SHA256 = hex.EncodeToString(hash[:])
+	model.SHA256 = hashOf(model.File)
 	return model, err
+}
+
+func hashOf(file []byte) string {
+	hash := sha256.Sum256(file)
+	return hex.EncodeToString(hash[:])
+}
+
+// Save writes the model's file, and returns the hash of what is at path. A file that an
+// earlier version wrote for the same run stays, since its hash may have been published,
+// although this version draws better figures from the same releases.
+func (m Model) Save(path string) (hash string, err error) {
+	if file, err := os.ReadFile(path); err == nil {
+		if earlier, err := study.Decode(file); err == nil && m.sameRun(earlier) {
+			return hashOf(file), nil
+		}
+	}
+	return m.SHA256, atomicfile.Write(path, m.File, true)
+}
+
+// sameRun goes by the noisy counts of records, which no other run repeats.
+func (m Model) sameRun(other *study.Result) bool {
+	counts := func(r *study.Result) (counts [2]float64) {
+		if r.Statistics != nil {
+			counts[0] = r.Statistics.Records
+		}
+		if r.Holdout != nil {
+			counts[1] = r.Holdout.Records
+		}
+		return counts
+	}
+	return m.Task.Epsilon != nil && other.Task.Hash == m.Task.Hash && slices.Equal(other.Weights, m.Weights) &&
+		counts(other) == counts(m.Result) && counts(other) != [2]float64{}
 }
 
 // Rounds returns training's count.
