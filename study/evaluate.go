@@ -24,9 +24,14 @@ const (
 
 // Evaluate measures the model on a set that was read with the result's Data.
 // The figures are exact, and so not private: use a public set, or keep them to
-// the set's owner. Records outside the schema's cohort do not count.
+// the set's owner. Records outside the schema's cohort do not count. A model of
+// survival gets its concordance, up to its horizon.
 func (r *Result) Evaluate(ctx context.Context, set *dataset.Set) (*Metrics, error) {
-	p, err := r.Predict(ctx, set)
+	predict := r.Predict
+	if r.Data.Time != "" {
+		predict = r.logHazards
+	}
+	p, err := predict(ctx, set)
 	if err != nil {
 		return nil, err
 	}
@@ -41,10 +46,32 @@ func (r *Result) Evaluate(ctx context.Context, set *dataset.Set) (*Metrics, erro
 		return nil, errors.New("the data holds no records to evaluate on")
 	case len(cohort) == 0:
 		return nil, errors.New("no record of the data meets the conditions in the model's data.where; evaluate on records of that cohort")
+	case r.Data.Time != "":
+		return r.measureOrder(p, set, cohort), nil
 	case len(r.Data.Classes) == 0:
 		return measureErrors(p, set, cohort), nil
 	}
 	return measureClasses(p, set, cohort, r.Data.Classes)
+}
+
+func (r *Result) measureOrder(p *Predictions, set *dataset.Set, cohort []int) *Metrics {
+	horizon, time, inputs := math.Inf(1), slices.Index(r.Data.InputNames(), r.Data.Time), make([]float32, set.Features())
+	if r.Survival != nil {
+		horizon = r.Survival.Horizon
+	}
+	var scores, times []float64
+	var events []bool
+	for _, row := range cohort {
+		if label := set.Record(row, inputs); inputs[time+1] == 0 {
+			scores, times = append(scores, p.Value(row)), append(times, float64(inputs[time]))
+			events = append(events, label == 1 && float64(inputs[time]) <= horizon)
+		}
+	}
+	m := &Metrics{Records: float64(len(scores))}
+	if c, ok := concordance(scores, times, events); ok {
+		m.Concordance = &c
+	}
+	return m
 }
 
 func measureClasses(p *Predictions, set *dataset.Set, cohort []int, classes []string) (*Metrics, error) {

@@ -57,7 +57,7 @@ func (r *Result) Predict(ctx context.Context, set *dataset.Set) (*Predictions, e
 var errNoBaseline = errors.New("the file has no baseline hazard, and so gives no risks; use the model file of the survival study itself")
 
 // Risks gives, for a model of survival, each record's risk of the event by a time up to the horizon.
-func (r *Result) Risks(ctx context.Context, set *dataset.Set, time float64) ([]float64, error) {
+func (r *Result) Risks(ctx context.Context, set *dataset.Set, time float64) (risks []float64, _ error) {
 	switch {
 	case r.Data.Time == "":
 		return nil, errors.New("the model is not one of survival, so its predictions are for no particular time")
@@ -66,19 +66,15 @@ func (r *Result) Risks(ctx context.Context, set *dataset.Set, time float64) ([]f
 	case !(time > 0 && time <= r.Survival.Horizon):
 		return nil, fmt.Errorf("the time is %v; give one above 0 and up to the study's horizon of %v, in the unit of %q", time, r.Survival.Horizon, r.Data.Time)
 	}
-	risks, err := r.logHazards(ctx, set)
-	for i, score := range risks {
-		risks[i] = r.Survival.Risk(score, time)
+	scores, err := r.logHazards(ctx, set)
+	for i := 0; err == nil && i < scores.Len(); i++ {
+		risks = append(risks, r.Survival.Risk(scores.Value(i), time))
 	}
 	return risks, err
 }
 
-func (r *Result) logHazards(ctx context.Context, set *dataset.Set) (scores []float64, _ error) {
-	p, err := r.run(ctx, set, func(row []float64, outputs []float32, _ *inputs.Scaling) { row[0] = float64(outputs[0]) })
-	for i := 0; err == nil && i < p.Len(); i++ {
-		scores = append(scores, p.Value(i))
-	}
-	return scores, err
+func (r *Result) logHazards(ctx context.Context, set *dataset.Set) (*Predictions, error) {
+	return r.run(ctx, set, func(row []float64, outputs []float32, _ *inputs.Scaling) { row[0] = float64(outputs[0]) })
 }
 
 // run has read turn the network's outputs for each record into its row.
