@@ -26,6 +26,8 @@ const (
 	meansShare, recalibrationShare = 0.2, 0.15
 	// describeCounts is about the part of describe's budget that its histograms get.
 	describeCounts = 0.4
+	// enoughForMeans is the held-out records, over the noise of one release, from which sums beat a histogram alone.
+	enoughForMeans = 250
 )
 
 // choose fills in the steps. whole is the noise multiplier of one release that takes the whole budget.
@@ -57,7 +59,7 @@ func (r Recipe) choose(t *Task, records, whole float64) error {
 		if t.Evaluation.Bins = max(t.Evaluation.Bins, 8); len(r.Data.Classes) == 0 {
 			t.Evaluation.Bins = max(t.Evaluation.Bins, 24)
 		}
-		t.Evaluation.Means = r.Analysis != ""
+		t.Evaluation.Means = r.Analysis != "" && len(r.Data.Classes) == 0 && records*t.Evaluation.Holdout/whole >= enoughForMeans
 	}
 	return nil
 }
