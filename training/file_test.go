@@ -27,7 +27,7 @@ func sample() string {
 func TestParseFillsDefaults(t *testing.T) {
 	task := must(Load("testdata/task.toml"))
 	if task.Training.Algorithm != DPSGD || task.Noise != optionalDefaults().Noise || task.Dir != "testdata" ||
-		task.Protocol.Deadline.Duration != 90*time.Second || task.Clients[1] != (Client{"clinic-b", PublicKey{4}, 2500}) {
+		task.Protocol.Deadline.Duration != 90*time.Second || task.Clients[1] != (Client{Name: "clinic-b", Key: PublicKey{4}, Records: 2500}) {
 		t.Errorf("parsed %+v", task)
 	}
 }
