@@ -44,7 +44,9 @@ func newCohortStudy(kind string, family study.Family) cohortStudy {
 		}
 	case kind == Predict: // a cost
 		data.Classes, data.LabelRange = nil, []float64{0, 400}
-		s.label = func(score float64, random *rand.Rand) (float64, float64) { return math.Exp(score + random.NormFloat64()), 0 }
+		s.label = func(score float64, random *rand.Rand) (float64, float64) {
+			return math.Exp(score + random.NormFloat64()), 0
+		}
 	default:
 		s.label = func(score float64, random *rand.Rand) (float64, float64) {
 			return float64(one(random.Float64() < 1/(1+math.Exp(1-score)))), 0

@@ -3,6 +3,7 @@ package training
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"strconv"
 

@@ -53,12 +53,20 @@ func OnlyFor(key string, misplaced bool, use string) error {
 	return nil
 }
 
-// OneOf refuses a value that is neither empty nor one of the two choices.
-func OneOf[T ~string](key string, value, first, second T) error {
-	if slices.Contains([]T{"", first, second}, value) {
+// OneOf refuses a value that is neither empty nor one of the choices.
+func OneOf[T ~string](key string, value T, choices ...T) error {
+	if value == "" || slices.Contains(choices, value) {
 		return nil
 	}
-	return fmt.Errorf("%s %q is unknown; use %s or %s", key, value, first, second)
+	listed := string(choices[0])
+	for i, choice := range choices[1:] {
+		if i < len(choices)-2 {
+			listed += ", " + string(choice)
+		} else {
+			listed += " or " + string(choice)
+		}
+	}
+	return fmt.Errorf("%s %q is unknown; use %s", key, value, listed)
 }
 
 // IsSHA256 reports whether text is a SHA-256 in hexadecimal.
