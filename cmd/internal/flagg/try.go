@@ -161,16 +161,14 @@ func (t *trial) openOne(ctx context.Context, path string, client training.Client
 		}
 		return process.Training(), nil
 	}
-	schema := t.task.Data
-	schema.Person = t.task.Privacy.Person
-	set, found, err := dataset.Inspect(path, schema)
+	set, found, err := dataset.Inspect(path, t.task.Data)
 	for _, warning := range found.Warnings() {
 		t.warn("%s: %s", path, warning)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if schema.Person == "" {
+	if !set.HasPersons() {
 		t.checkSize(path, set.Len(), "records", client)
 	} else {
 		t.checkSize(path, persons(set), "persons", client)

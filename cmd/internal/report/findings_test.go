@@ -19,14 +19,19 @@ func made(kind string) example {
 		{Name: "age", Range: []float64{0, 120}}, {Name: "cost", Range: []float64{0, 1e6}}, {Name: "days", Range: []float64{0, 1200}},
 		{Name: "sex", Values: []string{"F", "M", "=X"}},
 	}}
-	task := check(training.Recipe{Data: data, Records: []int{3000, 2000}, Epsilon: 2, StatisticsOnly: true}.Task())
-	plan := check(task.Plan())
-	task.Analyses = []training.Analysis{{Kind: kind}}
-	if task.Statistics = (training.Statistics{}); kind == training.Validate {
-		task.Analyses, task.Evaluation.Holdout, task.Model.Weights = nil, 1, "old.safetensors"
+	recipe := training.Recipe{Data: data, Records: []int{3000, 2000}, Epsilon: 2, Analysis: kind}
+	switch kind {
+	case training.Describe:
+		recipe.Analysis, recipe.StatisticsOnly = "", true
+	case training.Survival:
+		recipe.Data.Time = "days"
+	case training.Validate:
+		plan := check(made(training.Predict).task.Plan())
+		recipe.Model, recipe.ModelPath = check(check(plan.Result(check(plan.NewServer()).Final())).Encode()), "old.safetensors"
 	}
-	result := &study.Result{Task: study.Origin{Hash: "abc123", Epsilon: new(2.0), Delta: 1e-5}, Data: data}
-	return example{task, plan, result, Run{Finished: true}}
+	task := check(recipe.Task())
+	result := &study.Result{Task: study.Origin{Hash: "abc123", Epsilon: new(2.0), Delta: 1e-5}, Data: recipe.Data}
+	return example{task, result, Run{Finished: true}}
 }
 
 func near(value, reach float64) *study.Estimate {
@@ -115,7 +120,7 @@ func TestARegressionIsShownInItsOwnUnits(t *testing.T) {
 
 func TestSurvival(t *testing.T) {
 	e := made(training.Survival)
-	e.result.Data.Time, e.result.Regression = "days", fit(study.Hazards)
+	e.result.Regression = fit(study.Hazards)
 	e.result.Survival = &study.Survival{Horizon: 1200, By: "sex", LogRankP: new(0.0004)}
 	for g, group := range []string{"F", "M", markup} {
 		curve := study.SurvivalCurve{Group: group, Records: *near(1600, 20)}

@@ -81,10 +81,6 @@ func New(task *training.Task, result *study.Result, run Run) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	return build(task, plan, result, run), nil
-}
-
-func build(task *training.Task, plan *training.Plan, result *study.Result, run Run) *Report {
 	r := &Report{
 		Run: run, Style: template.CSS(figure.Style + style), Task: task, Result: result, //nolint:gosec // both style sheets are embedded
 		Kind: kindOf(task), Units: Units(result), Notices: notices(task, plan, result, run), Privacy: newPrivacy(task, plan, result.Task, run),
@@ -99,7 +95,7 @@ func build(task *training.Task, plan *training.Plan, result *study.Result, run R
 		r.Weights = weights(result)
 	}
 	r.Purpose, r.Headlines, r.Facts, r.Methods = r.purpose(), r.headlines(), r.facts(), r.methods()
-	return r
+	return r, nil
 }
 
 // Write replaces the file at path with the page.

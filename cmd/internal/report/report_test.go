@@ -30,7 +30,6 @@ func check[T any](value T, err error) T {
 
 type example struct {
 	task   *training.Task
-	plan   *training.Plan
 	result *study.Result
 	run    Run
 }
@@ -70,7 +69,7 @@ func table(t *testing.T, classes []string, change func(*training.Recipe)) exampl
 	set := check(dataset.New(features, labels, recipe.Data.Width()))
 	result := check(plan.SimulateStudy(t.Context(), training.Simulation{Data: []*dataset.Set{set}, Seed: 1}))
 	result.Task.Simulated, result.Task.Epsilon = false, new(2.0)
-	return example{task, plan, result, Run{Party: markup, Rounds: task.Training.Rounds, Spent: plan.SpentInFull(), Finished: true}}
+	return example{task, result, Run{Party: markup, Rounds: task.Training.Rounds, Spent: plan.SpentInFull(), Finished: true}}
 }
 
 func images(t *testing.T, change func(*training.Task)) example {
@@ -82,7 +81,7 @@ func images(t *testing.T, change func(*training.Task)) example {
 		t.Fatal(err)
 	}
 	plan := check(task.Plan())
-	return example{task, plan, check(plan.Describe(make([]float32, plan.Parameters()))), Run{Rounds: 2, Spent: plan.SpentInFull(), Finished: true}}
+	return example{task, check(plan.Describe(make([]float32, plan.Parameters()))), Run{Rounds: 2, Spent: plan.SpentInFull(), Finished: true}}
 }
 
 var (
@@ -91,7 +90,7 @@ var (
 	engineWords = regexp.MustCompile(`(?i)\b(round|attempt|release|batch|lane|gradient|aggregator|client|ledger|upload|tensor|backend|clip|vector)(s|es|d|ed)?[^\w-]`) // client-0 is a name
 )
 
-func (e example) report() *Report { return build(e.task, e.plan, e.result, e.run) }
+func (e example) report() *Report { return check(New(e.task, e.result, e.run)) }
 
 func (e example) page(t *testing.T, name string) []byte {
 	t.Helper()
@@ -118,7 +117,7 @@ func (e example) shows(t *testing.T, name string, wanted ...string) {
 	}
 }
 
-func TestEverykindOfStudy(t *testing.T) {
+func TestEveryKindOfStudy(t *testing.T) {
 	two := []string{"well", markup}
 	table(t, two, nil).shows(t, "two-classes", "Logistic regression, with 9 fitted", "&lt;img src=x", "ROC curve", "Calibration for", "95% interval",
 		"Confusion matrix", "Majority baseline", "!Odds ratio", "not odds ratios", "It is for one row", "by DP-SGD in 10 steps", "“rare”, against “&lt;img", "unequal width", "ε = 2 means", "89 times in 100", "δ = 0.00001", "!interim", "!lost")

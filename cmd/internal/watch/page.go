@@ -65,9 +65,7 @@ func (w *Watcher) servePage(response http.ResponseWriter, _ *http.Request) {
 		view.Tested = figure.NewQuality(tested, task.Data)
 	}
 	if holdout := w.holdout(view.Status); holdout != nil {
-		data := task.Data
-		data.Person = task.Privacy.Person
-		view.Holdout = figure.NewQuality(holdout, data)
+		view.Holdout = figure.NewQuality(holdout, task.Data)
 	}
 	response.Header().Set("Content-Type", "text/html; charset=utf-8")
 	if err := page.Execute(response, view); err != nil {
