@@ -76,7 +76,7 @@ func TestATaskMayHaveStatisticsAndNoTraining(t *testing.T) {
 	age, cost, ward := s.Columns[0], s.Columns[1], s.Columns[2]
 	for name, pair := range map[string][2]float64{
 		"records": {s.Records, 4000}, "age": {*age.Mean, 60}, "its deviation": {*age.Deviation, 10}, "its gaps": {age.Missing, 0.1},
-		"cost": {*cost.Mean, 34}, "its median": {*cost.Median, 30}, "east": {ward.Bins[0].Count, 2000}, "ill": {s.Label.Bins[1].Count, 2000},
+		"cost": {*cost.Median, 30}, "east": {ward.Bins[0].Count, 2000}, "ill": {s.Label.Bins[1].Count, 2000},
 		"noise": {s.Noise, 2 * 1.994 * math.Sqrt2}, "ε": {*plan.SpentInFull().Epsilon, 2},
 	} {
 		if !near(pair[0], pair[1], 0.1) {

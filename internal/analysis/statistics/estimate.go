@@ -2,11 +2,9 @@ package statistics
 
 import (
 	"math"
-	"slices"
 
 	"github.com/coinfold/coinfold/internal/analysis/denoise"
 	"github.com/coinfold/coinfold/internal/inputs"
-	"github.com/coinfold/coinfold/study"
 )
 
 const (
@@ -68,7 +66,7 @@ func (e *Estimate) ClassShares() (shares []float64) {
 // Rescale centres and spreads the declared scaling. A number of which no count
 // stands out from the noise keeps its declared scale.
 func (e *Estimate) Rescale(s *inputs.Scaling) {
-	last := len(e.counts) - 1
+	last := e.layout.label
 	for i, c := range e.layout.columns[:last] {
 		scales, counts := s.Inputs[c.input:], e.counts[i]
 		if c.edges != nil {
@@ -90,56 +88,15 @@ func (e *Estimate) Rescale(s *inputs.Scaling) {
 			}
 		}
 	}
+	if last == len(e.counts) {
+		return
+	}
 	if edges := e.layout.columns[last].edges; edges != nil {
 		if h := (histogram{edges, e.counts[last][:len(edges)-1]}); h.total() > 0 {
 			centre, spread := h.moments(edges[0], edges[len(edges)-1])
 			*s.Target = inputs.NewScale(edges[0], edges[len(edges)-1], centre, spread)
 		}
 	}
-}
-
-// Summaries returns the statistics as a result holds them.
-func (e *Estimate) Summaries() *study.Statistics {
-	var all []study.Summary
-	for i, c := range e.layout.columns {
-		s, counts, gap := study.Summary{Name: c.name}, e.counts[i], c.size()-1
-		for j, name := range c.names {
-			s.Bins = append(s.Bins, study.Bin{Name: name, Count: counts[j], Noisy: e.noisy[i][j]})
-		}
-		if c.edges != nil {
-			h := histogram{c.edges, counts[:gap]}
-			s.Bins = c.bars(h, e.noisy[i])
-			if h.total() > 0 {
-				mean, deviation := h.moments(c.edges[0], c.edges[gap])
-				s.Mean, s.Deviation, s.Median = &mean, &deviation, new(h.quantile(0.5))
-			}
-		}
-		if isLabel := i == len(e.counts)-1; !isLabel {
-			if s.Missing = e.share(counts[gap]); c.edges != nil {
-				s.Bins = append(s.Bins, study.Bin{Name: gapName, Count: counts[gap], Noisy: e.noisy[i][gap]})
-			}
-		}
-		all = append(all, s)
-	}
-	return &study.Statistics{Records: e.Records, Noise: e.noise, Columns: all[:len(all)-1], Label: all[len(all)-1]}
-}
-
-// bars returns a number's equal bins, or all of them if one of those holds most records.
-func (c *column) bars(h histogram, noisy []float64) []study.Bin {
-	var fine, equal []study.Bin
-	for i, count := range h.counts {
-		fine = append(fine, study.Bin{Low: h.edges[i], High: h.edges[i+1], Count: count, Noisy: noisy[i]})
-		if _, starts := slices.BinarySearch(c.equal, h.edges[i]); starts {
-			equal = append(equal, study.Bin{Low: h.edges[i]})
-		}
-		bar := &equal[len(equal)-1]
-		bar.High, bar.Count, bar.Noisy = h.edges[i+1], bar.Count+count, bar.Noisy+noisy[i]
-	}
-	most := float64(0.75 * h.total())
-	if slices.ContainsFunc(equal, func(bar study.Bin) bool { return bar.Count > most }) {
-		return fine
-	}
-	return equal
 }
 
 // histogram takes the records of a bin to be spread evenly over it.

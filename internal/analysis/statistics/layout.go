@@ -14,11 +14,13 @@ import (
 	"github.com/coinfold/coinfold/study"
 )
 
-// Layout is the bins of each column, and last of the label. It follows from the
-// task alone.
+// Layout is the bins of each column, and last of the label if there is one. It
+// follows from the task alone.
 type Layout struct {
 	analysis.Single
 	columns []column
+	// label is the number of columns before the label.
+	label int
 }
 
 // A column's last bin is for gaps, unless it is a label with classes.
@@ -45,11 +47,12 @@ func New(task analysis.Task, bins int) *Layout {
 		l.columns, input = append(l.columns, c), input+declared.Width()
 	}
 	label := column{names: slices.Clone(schema.Classes)}
-	if len(schema.Classes) == 0 {
+	if len(schema.Classes) == 0 && len(schema.LabelRange) > 0 {
 		label = numberColumn(schema.LabelRange, bins)
 	}
-	label.name = schema.Label
-	l.columns = append(l.columns, label)
+	if label.name, l.label = schema.Label, len(l.columns); label.size() > 0 {
+		l.columns = append(l.columns, label)
+	}
 	for i := range l.columns {
 		l.Stage.Blocks = append(l.Stage.Blocks, l.columns[i].size())
 	}
@@ -89,19 +92,25 @@ func (c *column) size() int { return len(c.names) + len(c.edges) }
 
 // Vector counts a record in one bin of each block.
 func (l *Layout) Vector(_ analysis.Release, _ []byte, record analysis.Record, out analysis.Sink) {
-	last := len(l.columns) - 1
-	for i := range last {
-		if c := &l.columns[i]; c.edges == nil {
-			out.Count(i, slices.Index(record.Inputs[c.input:][:len(c.names)], 1))
+	for i := range l.columns {
+		if value, gap := l.Read(i, record); l.columns[i].edges == nil {
+			out.Count(i, int(value))
 		} else {
-			out.Count(i, c.bin(record.Inputs[c.input], record.Inputs[c.input+1] != 0))
+			out.Count(i, l.columns[i].bin(value, gap))
 		}
 	}
-	if c := &l.columns[last]; c.edges == nil {
-		out.Count(last, int(record.Label))
-	} else {
-		out.Count(last, c.bin(record.Label, false))
+}
+
+// Read returns a record's number for one block, or the bin of its category.
+func (l *Layout) Read(block int, record analysis.Record) (value float32, gap bool) {
+	c := &l.columns[block]
+	switch {
+	case block == l.label:
+		return record.Label, false
+	case c.edges == nil:
+		return float32(slices.Index(record.Inputs[c.input:][:len(c.names)], 1)), false
 	}
+	return record.Inputs[c.input], record.Inputs[c.input+1] != 0
 }
 
 // Result sets the result's statistics.

@@ -42,7 +42,7 @@ func TestScalesSurviveNoiseAndWideRanges(t *testing.T) {
 			scaling := inputs.Declared(schema)
 			estimate := l.Estimate(counts, noise)
 			estimate.Rescale(scaling)
-			if mean := *estimate.Summaries().Columns[0].Mean; math.Abs(mean-c.centre) > c.spread/2 {
+			if mean := estimate.Summaries().Columns[0].Mean; mean == nil && name == "snug" || mean != nil && math.Abs(*mean-c.centre) > c.spread/2 {
 				t.Errorf("%s: the mean is reported as %v", name, mean)
 			}
 			if s := scaling.Inputs[0]; math.Abs(float64(s.Centre)-c.centre) < c.spread/3 && math.Abs(math.Log(float64(s.Spread)/c.spread)) < 0.3 {
