@@ -26,6 +26,12 @@ func describeData(report *dataset.Report) string {
 		fmt.Fprintf(lines, "%s\t%d\t%d\t%s\n", column.Name, column.Gaps, column.Below+column.Above+column.Other, describeCells(column))
 	}
 	_ = lines.Flush() // a Builder cannot fail
+	if report.OutsideCohort > 0 {
+		fmt.Fprintf(&text, "\nIn the cohort: %d of these %d rows\n", report.Records-report.OutsideCohort, report.Records)
+	}
+	if person := report.Person; person != nil {
+		fmt.Fprintf(&text, "\nPersons, by %s: %d, with up to %d rows each\n", table.Quote(person.Column), person.Persons, person.MostRows)
+	}
 	if len(report.Undeclared) > 0 {
 		fmt.Fprintf(&text, "\nNot in the task, and not read: %s\n", table.QuoteAll(report.Undeclared))
 	}
@@ -34,6 +40,9 @@ func describeData(report *dataset.Report) string {
 
 func describeCells(column dataset.ColumnReport) string {
 	var parts []string
+	if column.Log {
+		parts = append(parts, "as logarithms")
+	}
 	if column.Range != nil {
 		parts = append(parts, fmt.Sprintf("%g to %g", column.Range[0], column.Range[1]))
 	}
