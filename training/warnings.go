@@ -63,7 +63,7 @@ func (p *Plan) swamped(stage int, records int64) bool {
 	switch {
 	case owner.analysis < step.Kinds && owner.stage > 0, owner.analysis >= step.Kinds && forecasts, p.recalibrates(owner.analysis):
 		return false // a step's first stage speaks for it, and a forecast for its analysis
-	case stage == p.places[step.Evaluation]: // against the total of a block
+	case stage == p.places[step.Evaluation] && st.Blocks != nil: // against the total of a block
 		return noise*math.Sqrt(float64(st.Blocks[0])) > batch/5
 	case st.Blocks != nil: // against one of about eight bins
 		return noise > batch/8
