@@ -105,6 +105,27 @@ func TestTheFormatOfDatesIsFoundOrAskedFor(t *testing.T) {
 	}
 }
 
+func TestACodeForAGapDoesNotJoinTheCohortUnseen(t *testing.T) {
+	age := mostly(func(i int) any { return scattered(i, 31, 47) }, 9, "999")
+	text := rows("age,x", 200, func(i int) string { return fmt.Sprint(age(i), ",", i%2) })
+	for columns, warned := range map[string]bool{"x": true, "x,age": false} {
+		got := outline(draftOf(t, text, Options{Analysis: training.Describe, Columns: strings.Split(columns, ","), Where: where("age > 40")}))
+		if strings.Contains(got, "999 in") != warned {
+			t.Error(got)
+		}
+	}
+}
+
+func TestAFitTakesAColumnOfMostlyGapsOnlyIfAsked(t *testing.T) {
+	text := rows("cause,x,y", 200, func(i int) string { return fmt.Sprint(pick("", "heart", "", "", "lung")(i), ",", i%2, ",", i/2%2) })
+	if d := must(draftOf(t, text, Options{Analysis: training.Regress, Label: "y"})); !slices.Equal(d.LeftOut, []LeftOut{{"cause", mostlyGaps}}) {
+		t.Errorf("left out %v", d.LeftOut)
+	}
+	if got := outline(draftOf(t, text, Options{Analysis: training.Regress, Label: "y", Columns: []string{"cause"}})); !strings.Contains(got, "would lose 60%") {
+		t.Error(got)
+	}
+}
+
 func TestTheEventIsTheSecondClass(t *testing.T) {
 	for _, pair := range [][2]string{{"1", "2"}, {"0:LIVING", "1:DECEASED"}, {"censored", "Death"}, {"survived", "died"}, {"no-recurrence-events", "recurrence-events"}, {"0:DiseaseFree", "1:Other"}} {
 		// The event is the commoner, and comes first in the file.

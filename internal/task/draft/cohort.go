@@ -108,6 +108,9 @@ func (d *drafter) judgeColumn(column int) verdict {
 		return d.groups(name, cells, owners, r.prefix)
 	}
 	v := judge(name, d.profile(cells, owners), r)
+	if d.options.fits() && r.option == "" && v.leftOut == "" && v.seen.gaps > v.seen.present {
+		return verdict{leftOut: mostlyGaps}
+	}
 	if whole {
 		return v
 	}

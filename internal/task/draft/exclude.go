@@ -19,6 +19,7 @@ const (
 	empty      = "empty in the sample"
 	constant   = "the same in every row of the sample"
 	filtered   = "the same in every row of the cohort"
+	mostlyGaps = "a gap in most rows, which would then leave the fit; to use it, name it in --columns"
 	notNumbers = "it holds text, not numbers"
 	notGroups  = "it has too many different values to be a category"
 	notTimes   = "most of its values are not above 0, as a time of follow-up is"

@@ -42,6 +42,7 @@ func (d *drafter) review() {
 			d.reviewNumber(c, seen)
 		}
 	}
+	d.reviewFilters()
 	if report != nil {
 		d.reviewPersons(report, d.repeatedIdentifiers())
 	}
@@ -56,6 +57,22 @@ func (d *drafter) reviewNumber(c dataset.Column, seen profile) {
 		d.warn("the input %s looks like the time of follow-up, which gives the label away; if it is, use --analysis survival --time %s, or leave it out with --ignore", name, bare(c.Name))
 	case d.options.fits() && !c.Log && seen.skewness() > greatSkewness && seen.quantile(0) >= 0:
 		d.warn("the input %s is very skewed, so a few large values would set its coefficient, and its interval may not cover; consider --log %s", name, bare(c.Name))
+	}
+}
+
+// reviewFilters warns of a code such as 999 that would pass for a number, since only an input has its own codes for a gap.
+func (d *drafter) reviewFilters() {
+	for _, f := range d.filters {
+		name := d.names[f.column]
+		if _, input := d.seen[name]; input || f.column == d.label {
+			continue
+		}
+		_, sentinels := d.profile(cellsOf(d.cells, f.column), nil).without(isText).withoutSentinels(true)
+		for _, code := range sentinels {
+			if text := decimal(code); f.meets(text) && !slices.Contains(d.Schema.Missing, text) {
+				d.warn("%s in %s looks like a code for a gap, and meets the condition on it; if it is one, add the column to --columns, or the code to --missing", text, table.Quote(name))
+			}
+		}
 	}
 }
 
