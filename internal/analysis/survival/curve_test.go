@@ -91,7 +91,7 @@ func checkShape(t testing.TB, c study.SurvivalCurve) {
 	}
 }
 
-// tryCurves draws groups of unequal size and censoring, and equal survival. The curves get the least share of ε = 2 that they ever do.
+// tryCurves draws groups of unequal size and censoring, and equal survival. The survey and the curves get the least share of ε = 2 that they ever do.
 func tryCurves(t testing.TB, p population, groups, trials int) (pointwise, band, rejected rate) {
 	task, random := newTask(2*p.horizon, category("arm", groups)), seeded(3)
 	a, records := curvesOnly{must(New(task, Options{By: "arm", Horizon: p.horizon}))}, make([]analysis.Record, p.records)

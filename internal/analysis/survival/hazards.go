@@ -44,8 +44,9 @@ func newPlan(c clock, tick, shift float64) plan {
 func (p plan) pieces() int { return len(p.bounds) - 1 }
 
 func (p plan) start(s newton.Survey) newton.Start {
-	events := last(p.events) * s.Records / p.records
-	return newton.Start{Information: events, Exposure: min(p.limit, last(p.hazards)), Extra: p.pieces() - 1}
+	events, longest := last(p.events)*s.Records/p.records, min(p.limit, last(p.hazards))
+	// Where hazards are high few records are followed to the end, and room for all of that would only add noise.
+	return newton.Start{Information: events, Exposure: longest / (1 + longest/3), Extra: p.pieces() - 1}
 }
 
 // contrast fills in the inputs that set one piece's baseline apart, of which there is one fewer than

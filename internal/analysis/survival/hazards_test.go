@@ -40,6 +40,33 @@ func TestHazardRatiosMatchR(t *testing.T) {
 	}
 }
 
+// If a record's weight did not keep its vector within the norm, the clip would, and that depends on the outcome.
+func TestNoOutcomeIsClipped(t *testing.T) {
+	task, records, _ := pinned(1000)
+	a := must(New(task, Options{}))
+	_, state := run(a, records[:1000], analysistest.Shift, seeded(11))
+	at, public, longest := analysis.Release{Stage: len(a.stages) - 1}, a.Public(state), 0.0
+	for age := 20.0; age <= 100; age += 20 {
+		for time := 0.0; time < 5000; time += 10 {
+			for label := range 2 {
+				out := make(vector, a.stages[at.Stage].Length)
+				a.Vector(at, public, analysistest.Record(task.Data, float64(label), 2, age, time), out)
+				var squares float64
+				for _, value := range out {
+					squares += float64(value * value)
+				}
+				longest = max(longest, math.Sqrt(squares))
+			}
+		}
+	}
+	near(t, "the longest vector", longest, 0.95, 0.0501)
+}
+
+type vector []float32
+
+func (v vector) Values() []float32 { return v }
+func (vector) Count(int, int)      {}
+
 // A design draws an age, a sex and a habit, and then numbers that are skewed and related to age.
 type design struct {
 	population

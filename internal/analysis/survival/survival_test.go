@@ -119,6 +119,35 @@ func TestWithoutCovariatesTheBaselineIsTheCurve(t *testing.T) {
 	}
 }
 
+func TestNoEventsGiveNoRatios(t *testing.T) {
+	task, records, _ := pinned(1000)
+	for i := range records {
+		records[i].Label = 0
+	}
+	a := must(New(task, Options{}))
+	for _, shift := range []float64{analysistest.Shift, noNoise} {
+		result, state := run(a, records[:1000], shift, seeded(10))
+		if _, _, ok := a.Model(state); ok || result.Regression != nil || result.Survival.Baseline != nil || len(result.Survival.Curves) != 1 {
+			t.Errorf("the result has %+v and %+v", result.Regression, result.Survival)
+		}
+	}
+}
+
+func TestTheStagesSpendOneMultiplierAndTheForecastWarns(t *testing.T) {
+	for _, task := range []analysis.Task{newTask(10), newTask(10, category("arm", 1)), newTask(10, category("arm", 9), number("age", 0, 1))} {
+		a, total := must(New(task, Options{})), 0.0
+		for _, stage := range a.Stages() {
+			total += float64(max(stage.Releases, 1)) / (stage.Multiplier * stage.Multiplier)
+		}
+		near(t, "the sum of the shares", total, 1, 1e-9)
+		for records, warned := range map[float64]bool{40: true, 20000: false} {
+			if lines, warnings := a.Forecast(records, analysistest.Noise(a, analysistest.Shift)); len(lines) == 0 || (len(warnings) > 0) != warned {
+				t.Errorf("for %g records, the forecast is %q and %q", records, lines, warnings)
+			}
+		}
+	}
+}
+
 func TestBadOptionsNameTheirKey(t *testing.T) {
 	for want, change := range map[string]func(*dataset.Schema, *Options){
 		`data.time is "arm"`: func(s *dataset.Schema, _ *Options) { s.Time = "arm" },
