@@ -86,7 +86,7 @@ func (p *Plan) DescribeNoise() string {
 			lines = append(lines, line+", no noise")
 			continue
 		}
-		line += fmt.Sprintf(", %s noise by %s, multiplier %v, σ = %.4g", p.core.Noise.Distribution, p.core.Backend, st.Multiplier, p.core.Deviation(stage, 0))
+		line += fmt.Sprintf(", %s noise by %s, multiplier %.6g, σ = %.4g", p.core.Noise.Distribution, p.core.Backend, st.Multiplier, p.core.Deviation(stage, 0))
 		if extra := p.core.ExtraVariance(stage); extra > 0 {
 			line += fmt.Sprintf(" (%.3g%% more variance than ε needs)", 100*extra)
 		}

@@ -23,6 +23,7 @@ type Outputs struct {
 	Intercept    *study.Effect         `json:"intercept,omitempty"`
 	Coefficients []study.Effect        `json:"coefficients,omitempty"`
 	Curves       []study.SurvivalCurve `json:"curves,omitempty"`
+	Horizon      float64               `json:"horizon,omitempty"`
 	LogRankP     *float64              `json:"log_rank_p,omitempty"`
 	Holdout      *study.Metrics        `json:"holdout,omitempty"`
 	Tables       []study.Table         `json:"tables,omitempty"`
@@ -44,7 +45,7 @@ func NewOutputs(result *study.Result, path, hash string) Outputs {
 		o.Family, o.Fitted, o.Intercept, o.Coefficients = fit.Family, &fit.Records, fit.Intercept, fit.Effects
 	}
 	if survival := result.Survival; survival != nil {
-		o.Curves, o.LogRankP = survival.Curves, survival.LogRankP
+		o.Curves, o.Horizon, o.LogRankP = survival.Curves, survival.Horizon, survival.LogRankP
 	}
 	return o
 }
