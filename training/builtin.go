@@ -12,6 +12,7 @@ import (
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/analysis/regression"
 	"github.com/coinfold/coinfold/internal/analysis/scores"
+	"github.com/coinfold/coinfold/internal/analysis/summary"
 	"github.com/coinfold/coinfold/internal/analysis/survival"
 	"github.com/coinfold/coinfold/internal/task"
 	"github.com/coinfold/coinfold/model"
@@ -100,6 +101,8 @@ func (a Analysis) make(shown analysis.Task) (analysis.Analysis, error) {
 		references[reference.Column] = reference.Value
 	}
 	switch a.Kind {
+	case Describe:
+		return summary.New(shown, summary.Options{By: a.By, Bins: a.Bins})
 	case Regress:
 		return regression.New(shown, regression.Options{Family: a.family(shown.Data), References: references, Bins: a.Bins})
 	case Survival:

@@ -12,6 +12,7 @@ import (
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/analysis/scores"
 	"github.com/coinfold/coinfold/internal/analysis/statistics"
+	"github.com/coinfold/coinfold/internal/analysis/summary"
 	"github.com/coinfold/coinfold/internal/analysis/survival"
 	"github.com/coinfold/coinfold/internal/inputs"
 	"github.com/coinfold/coinfold/internal/mechanism"
@@ -110,7 +111,9 @@ func (d *design) addAnalyses(t *Task) error {
 			return errors.New("[statistics] needs each column's range or values; declare them in data.columns")
 		}
 		d.histograms = statistics.New(shown, cmp.Or(t.Statistics.Bins, defaultBins))
-		d.analyses[step.Statistics] = d.histograms
+		if d.analyses[step.Statistics] = d.histograms; t.Statistics.Means {
+			d.analyses[step.Statistics] = summary.WithMeans(shown, d.histograms)
+		}
 	}
 	for i, entry := range t.Analyses {
 		further, err := entry.make(shown)
