@@ -22,7 +22,7 @@ func (t lifeTable) clock() (c clock, ok bool) {
 		return c, false
 	}
 	events, steps := t.steadyEvents(intervals), make([]float64, intervals)
-	ok = tally{last(running(events)), t.noise * math.Sqrt(float64(intervals))}.exceeds(deviations)
+	ok = tally{last(running(events)), float64(t.noise * math.Sqrt(float64(intervals)))}.exceeds(deviations)
 	for k := range events {
 		events[k] = max(events[k], 0.1*t.noise, 1e-3) // the clock must not stand still where an event may be
 		steps[k] = portable.Log(1 + events[k]/t.survivors(k).count)
