@@ -21,8 +21,6 @@ func made(kind string) example {
 	}}
 	recipe := training.Recipe{Data: data, Records: []int{3000, 2000}, Epsilon: 2, Analysis: kind}
 	switch kind {
-	case training.Describe:
-		recipe.Analysis, recipe.StatisticsOnly = "", true
 	case training.Survival:
 		recipe.Data.Time = "days"
 	case training.Validate:
@@ -101,9 +99,9 @@ func TestARegressionIsShownInItsOwnUnits(t *testing.T) {
 	e.result.Regression = fit(study.Logistic)
 	e.result.Regression.Intercept = &study.Effect{Estimate: -4, Low: -4.5, High: -3.5}
 	e.shows(t, "logistic", "the odds that “died” is “yes”", "Odds ratio", "1.050 (1.044 to 1.056)", "1.00030 (1.00020 to 1.00040)", "Freference", "&lt;0.001", "0.012",
-		"=X (too rare to trust)", "per SD", "“F” for “sex”", "is −4.0 (−4.5 to −3.5)", "complete cases", "abc123", "!How well", "!relies on", "!trained")
-	holds(t, e.files(t)["coefficients"], "column,value,reference,estimate,low,high,p,rare,sd,ratio,", "\n(intercept),,,-4,-4.5,-3.5,", "\nsex,M,F,-0.2231435513142097", ",0.146,false,,0.8")
-	holds(t, Findings(e.result), "Odds ratios", "0.80 (0.59 to 1.08)", "!per SD")
+		"=X (too rare to trust)", "per trimmed SD", "drawn per 12", "“F” for “sex”", "is −4.0 (−4.5 to −3.5)", "complete cases", "abc123", "!How well", "!relies on", "!trained")
+	holds(t, e.files(t)["coefficients"], "column,value,reference,estimate,low,high,p,rare,spread,ratio,", "\n(intercept),,,-4,-4.5,-3.5,", "\nsex,M,F,-0.2231435513142097", ",0.146,false,,0.8")
+	holds(t, Findings(e.result), "Odds ratios", "0.80 (0.59 to 1.08)", "!trimmed")
 	// Age's ratio for one year is the smaller, and for one deviation the larger.
 	if age, cost := drawn(e.result.Regression.Effects[0]), drawn(e.result.Regression.Effects[1]); math.Abs(age.Value-0.5855) > 1e-4 || math.Abs(cost.Value-0.27) > 1e-4 {
 		t.Errorf("drawn at %v and %v", age, cost)

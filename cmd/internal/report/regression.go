@@ -66,8 +66,8 @@ func regression(r *study.Result) *figure.Table {
 	t := &figure.Table{
 		Name: "coefficients", Title: f.measure + "s, each adjusted for the other columns", Note: f.note(r),
 		Header: append(figure.Cells(figure.Label, "Column", "Change"),
-			figure.Cell{Text: f.measure, Aside: "95% interval", Kind: figure.Figure}, figure.Cell{Text: "p", Kind: figure.Figure}, axis.Labels("Numbers are drawn per SD")),
-		Fields: []string{"column", "value", "reference", "estimate", "low", "high", "p", "rare", "sd"},
+			figure.Cell{Text: f.measure, Aside: "95% interval", Kind: figure.Figure}, figure.Cell{Text: "p", Kind: figure.Figure}, axis.Labels("Numbers: per trimmed SD")),
+		Fields: []string{"column", "value", "reference", "estimate", "low", "high", "p", "rare", "spread"},
 	}
 	if f.ratios() {
 		t.Fields = append(t.Fields, "ratio", "ratio_low", "ratio_high")
@@ -87,7 +87,7 @@ func regression(r *study.Result) *figure.Table {
 		if e.Rare {
 			change.Aside = "too rare to trust"
 		} else if e.Spread > 0 {
-			change.Aside = "SD " + figure.Number(e.Spread)
+			change.Aside = "drawn per " + figure.Number(e.Spread)
 		}
 		t.Rows = append(t.Rows, figure.Row{Continues: !first, Cells: []figure.Cell{
 			name, change, f.show(scaled(e, 1)), {Text: figure.P(e.P), Kind: figure.Figure}, axis.Interval(drawn(e), e.Rare),
@@ -115,7 +115,8 @@ func (f family) note(r *study.Result) string {
 	text.addIf(!f.ratios(), "Each figure is a difference in the mean of "+outcome(r.Data)+".")
 	text.addIf(r.Data.LabelLog, "Its exponential is a ratio of geometric means.")
 	text.add("A number’s figure is for a rise of 1 in its own unit, and a category’s is against its reference. " +
-		"The plot draws a number for a rise of one standard deviation (SD), so that columns can be compared.")
+		"The plot draws a number for a rise of about one standard deviation (SD), so that columns can be compared. " +
+		"That SD is trimmed of extreme values, and so is smaller than a skewed column’s own.")
 	text.addIf(f.ratios(), "Its axis is logarithmic.")
 	text.addIf(has(func(c dataset.Column) bool { return c.Log }), "A rise of 1 in a logarithm multiplies the value by 2.72.")
 	text.addIf(has(func(c dataset.Column) bool { return c.Curve != "" || c.Product != nil }),
