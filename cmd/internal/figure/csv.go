@@ -8,7 +8,7 @@ import (
 	"strconv"
 )
 
-// CSV returns the table's records, with every digit. A number that has overflowed is left empty.
+// CSV returns the table's records, with every digit. NaN, and a number that has overflowed, are left empty.
 func (t *Table) CSV() []byte {
 	lines := [][]string{t.Fields}
 	for _, record := range t.Records {

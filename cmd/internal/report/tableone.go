@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/coinfold/coinfold/cmd/internal/figure"
@@ -12,6 +13,7 @@ import (
 type summaries struct {
 	figure.Table
 	groups []study.Group
+	by     string
 	// subject is the column of the last row shown.
 	subject string
 }
@@ -19,11 +21,12 @@ type summaries struct {
 // A reading takes one figure from a summary, or nil if it has none.
 type reading func(study.Summary) *study.Estimate
 
+// withInterval gives ends of NaN, which no table shows, to a figure that has none.
 func withInterval(value float64, intervals map[string][2]float64, key string) study.Estimate {
 	if ends, ok := intervals[key]; ok {
 		return study.Estimate{Value: value, Low: ends[0], High: ends[1]}
 	}
-	return study.Estimate{Value: value, Low: value, High: value}
+	return study.Estimate{Value: value, Low: math.NaN(), High: math.NaN()}
 }
 
 func counted(s *study.Statistics) study.Estimate {
@@ -43,11 +46,11 @@ func tableOne(r *study.Result) *figure.Table {
 	if s == nil {
 		return nil
 	}
-	t := summaries{groups: slices.Concat([]study.Group{{Records: counted(s), Columns: labelFirst(s)}}, s.Groups)}
+	t := summaries{by: s.By, groups: slices.Concat([]study.Group{{Records: counted(s), Columns: labelFirst(s)}}, s.Groups)}
 	t.Name, t.Title = "summary", "Table 1, with 95% intervals"
 	t.Fields = []string{"group", "column", "statistic", "value", "estimate", "low", "high"}
 	t.Note = "In brackets are 95% intervals, for sampling error and noise together. “None seen” means that the noise could account for the whole count. " +
-		"A figure that the records cannot give is left out. Shares are of all " + Units(r) + " in the table’s column, gaps included."
+		"A figure that the records cannot give is left out, and an interval of one value is not repeated. Shares are of all " + Units(r) + " in the table’s column, gaps included."
 	t.Header = append(figure.Cells(figure.Label, "Column", ""), figure.Cells(figure.Figure, "All")...)
 	sizes := figure.Cells(figure.Label, capital(Units(r)), "")
 	for i, group := range t.groups {
@@ -59,7 +62,7 @@ func tableOne(r *study.Result) *figure.Table {
 			size = figure.Cell{Text: "none seen", Aside: "under " + figure.Bound(group.Records.High), Kind: figure.Figure}
 		}
 		sizes = append(sizes, size)
-		t.record(group.Name, "", "records", "", group.Records)
+		t.Record(group.Name, "", "records", "", group.Records.Value, group.Records.Low, group.Records.High)
 	}
 	t.Add(sizes...)
 	for _, summary := range t.groups[0].Columns {
@@ -70,14 +73,6 @@ func tableOne(r *study.Result) *figure.Table {
 		}
 	}
 	return &t.Table
-}
-
-func (t *summaries) record(group, column, statistic, value string, e study.Estimate) {
-	if e.Low < e.High {
-		t.Record(group, column, statistic, value, e.Value, e.Low, e.High)
-	} else {
-		t.Record(group, column, statistic, value, e.Value)
-	}
 }
 
 // A line is one figure of one column, for every group.
@@ -92,12 +87,16 @@ type line struct {
 // add leaves out a line that no group has a figure for.
 func (t *summaries) add(name string, l line) {
 	cells, before := figure.Cells(figure.Label, l.title, l.label), len(t.Records)
-	for _, group := range t.groups {
+	for g, group := range t.groups {
+		if g > 0 && name == t.by { // a group's own value is no finding
+			cells = append(cells, figure.Cell{Kind: figure.Figure})
+			continue
+		}
 		cell := figure.Absent
 		if i := slices.IndexFunc(group.Columns, func(s study.Summary) bool { return s.Name == name }); i >= 0 {
 			if e := l.read(group.Columns[i]); e != nil {
 				cell = l.show(*e)
-				t.record(group.Name, l.title, l.statistic, l.value, *e)
+				t.Record(group.Name, l.title, l.statistic, l.value, e.Value, e.Low, e.High)
 			}
 		}
 		cells = append(cells, cell)
