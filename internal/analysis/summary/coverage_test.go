@@ -68,7 +68,7 @@ func patients(data dataset.Schema, count int, random *rand.Rand) (records []anal
 	return records
 }
 
-// A record of one figure over many studies. Errors and widths are kept for means.
+// trials follows one figure over many studies. Errors and widths are kept for means.
 type trials struct {
 	given, covered float64
 	errors, widths []float64
@@ -135,7 +135,7 @@ func TestIntervalsCoverAndSkewedMeansAreUnbiased(t *testing.T) {
 	for name, r := range repeat(t, must(New(task, Options{})), task.Data, 5000, 60, analysistest.Shift) {
 		given, covered = given+r.given, covered+r.covered
 		if r.covered < 0.85*r.given || r.errors != nil && (r.given < 60 || math.Abs(median(r.errors)) > 0.04 || median(r.widths) > 1.7) {
-			t.Errorf("%s: %+v", name, *r)
+			t.Errorf("%s: %v of %v cover; errors %.2f, widths %.1f", name, r.covered, r.given, r.errors, r.widths)
 		}
 	}
 	if covered < 0.93*given {

@@ -53,7 +53,7 @@ func (n *number) addMoments(s *study.Summary, t statistics.Tally, m moments) {
 	past := func(distance float64) float64 {
 		return max(portable.Square(distance)-portable.Square(n.squareReach), 0)
 	}
-	hidden := float64(n.beyond * past(min(2.5*n.squareReach, n.farthest())))
+	hidden := float64(n.beyond * past(min(4*n.squareReach, n.farthest())))
 	for _, h := range n.hints {
 		hidden += float64(h.count * past(h.distance))
 	}

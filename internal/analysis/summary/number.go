@@ -13,7 +13,7 @@ const (
 	bulkTail = 0.02
 	// A bulk is skewed, or has a long tail, if it reaches this much further on one side of its
 	// centre than on the other. An exponential distribution's reaches three times as far.
-	skewed, longTail = 1.5, 3.7
+	skewed, longTail = 1.3, 3.7
 	// One number, and its square, may fill this much of the norm of the sums.
 	mostValue, mostSquare = 0.85, 0.4
 )
@@ -71,7 +71,7 @@ func (n *number) addMass(distance, share float64) {
 func (n *number) addTail(counts []float64, noise, sumNoise, present float64, oneValue bool) {
 	last, start := -1, n.bulk
 	for shell, count := range counts {
-		alone := count > 3*noise || shell == last+1 && count > 2*noise
+		alone := count > 3*noise || shell == last+1 && count > 1.6*noise
 		paired := shell > 0 && min(count, counts[shell-1]) > noise && count+counts[shell-1] > 3.8*noise
 		if start < n.farthest() && (alone || paired) {
 			last = shell
@@ -92,11 +92,11 @@ func (n *number) addTail(counts []float64, noise, sumNoise, present float64, one
 		n.squareReach = n.farthest()
 	case last > 0 || n.lopsided > longTail:
 		// A long tail is taken to thin out fourfold as the distance doubles. It is
-		// followed until what is cut off is about half of the noise.
-		further := portable.Within(math.Sqrt(outermost/(1.5*sumNoise)), 1.5, 8)
+		// followed until what is cut off is somewhat less than the noise.
+		further := portable.Within(math.Sqrt(outermost/(2.2*sumNoise)), 1.5, 8)
 		n.squareReach, n.beyond = end*further, outermost/3/portable.Square(further)
 	case n.lopsided > skewed:
-		n.squareReach, n.beyond = 2*end, outermost/100
+		n.squareReach, n.beyond = 2*end, sumNoise/2
 	default:
 		n.squareReach = end
 	}
@@ -107,7 +107,8 @@ func (n *number) addTail(counts []float64, noise, sumNoise, present float64, one
 	start = n.bulk
 	for shell, count := range counts[:min(last+1+nextShells, shells)] {
 		if shell > last && start < n.farthest() && count > noise {
-			n.hints = append(n.hints, hint{min(start*n.ratio, n.farthest()), count})
+			// A true count that failed to stand out has likely come out low.
+			n.hints = append(n.hints, hint{min(start*n.ratio, n.farthest()), 1.5 * count})
 		}
 		start *= n.ratio
 	}

@@ -52,7 +52,7 @@ func (a *Analysis) plan(state []byte) *plan {
 		} else {
 			own := survey[i*tailValues:][:tailValues]
 			present, _, _ := t.Present()
-			n.addTail(own[:shells], p.noise[tails], p.noise[sums]*math.Sqrt(float64(len(p.used))), max(present, 1), slices.Max(bulk) > 0.9*denoise.Sum(bulk))
+			n.addTail(own[:shells], p.noise[tails], max(p.noise[sums]*math.Sqrt(float64(len(p.used))), 1), max(present, 1), slices.Max(bulk) > 0.9*denoise.Sum(bulk))
 			findGrid(t, own[tenths]/a.gridMark(), own[finer]/a.gridMark(), p.noise[tails]/a.gridMark())
 		}
 		n.scale(radius)
@@ -65,7 +65,7 @@ func (a *Analysis) plan(state []byte) *plan {
 // radius is the norm of the sums, in deviations of a number, for a group of root² records. It is as
 // large as the noise allows, but holds a usual record twice over and keeps a deviation well above the grid.
 func (a *Analysis) radius(root, noise float64) float64 {
-	return max(min(noiseAllowed*root/noise, math.Ldexp(1, a.layout.Precision/2)), 2*math.Sqrt(float64(a.sumValues())))
+	return max(min(noiseAllowed*root/noise, math.Ldexp(1, a.layout.Precision/2-3)), 2*math.Sqrt(float64(a.sumValues())))
 }
 
 // findGrid takes the numbers of values that need one decimal and that need more. If the

@@ -83,13 +83,13 @@ func New(task analysis.Task, o Options) (*Analysis, error) {
 			return nil, fmt.Errorf("by is %q, which has %d values; list at most %d, or name another category", o.By, len(a.groups), mostGroups)
 		}
 	}
-	return a.staged([parts]float64{histograms: 1, tails: 0.5, table: 1.75, sums: 2.25}), nil
+	return a.staged([parts]float64{histograms: 1, tails: 0.55, table: 1.6, sums: 2.85}), nil
 }
 
 // WithMeans follows a task's histograms with the releases that make its means right. They
 // take 1.5 times the histograms' budget, and nothing if the task has no number.
 func WithMeans(_ analysis.Task, layout *statistics.Layout) *Analysis {
-	return describing(layout).staged([parts]float64{histograms: 1, tails: 0.3, sums: 1.2})
+	return describing(layout).staged([parts]float64{histograms: 1, tails: 0.42, sums: 1.08})
 }
 
 func describing(layout *statistics.Layout) *Analysis {
