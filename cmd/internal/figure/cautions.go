@@ -21,7 +21,7 @@ func Cautions(m *study.Metrics) (all []string) {
 		ends := span(m, key, *ranking)
 		switch ranks = ends[0] > chance; {
 		case ends[1]-ends[0] > wide:
-			all = append(all, "The "+name+" is very uncertain: too few records were tested for the amount of noise.")
+			all = append(all, "The "+name+" is very uncertain: too few records were tested for the amount of noise, or their risks are much alike.")
 		case !ranks:
 			all = append(all, "These figures do not show that the model does better than chance.")
 		}

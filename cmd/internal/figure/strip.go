@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/coinfold/coinfold/study"
 )
@@ -59,7 +60,9 @@ func NewAxis(values []float64, logarithms bool) *Axis {
 // mark adds a tick if it is on the axis and has room.
 func (a *Axis) mark(value float64, label string) {
 	const letter = 6.5
-	crowds := func(t Tick) bool { return math.Abs(t.At-a.x(value)) < letter*(float64(len(t.Label)+len(label))/2+2) }
+	crowds := func(t Tick) bool {
+		return math.Abs(t.At-a.x(value)) < letter*(float64(utf8.RuneCountInString(t.Label+label))/2+1.5)
+	}
 	if a.low <= value && value <= a.high && !slices.ContainsFunc(a.ticks, crowds) {
 		a.ticks = append(a.ticks, Tick{a.x(value), label})
 	}

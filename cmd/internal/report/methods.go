@@ -123,7 +123,8 @@ func (r *Report) describeTraining(text *sentences) {
 	text.add(fmt.Sprintf("%s was trained by %s in %d steps, on clipped gradients with noise.",
 		strings.TrimSuffix(describeModel(r.Result), ".")+",", strings.ToUpper(string(r.Task.Training.Algorithm)), r.Rounds))
 	text.addIf(len(r.Result.Data.Columns) > 0, "Gaps were flagged, and a missing number was put at its column’s centre.")
-	text.addIf(analysisOf(r.Task, training.Recalibrate) != nil, "A final step was to correct the level and slope of its predictions.")
+	text.addIf(analysisOf(r.Task, training.Recalibrate) != nil && r.Finished && len(r.Missing) == 0,
+		"Its predictions were then recalibrated, in level and slope, on the same records.")
 }
 
 func (r *Report) describeTest(text *sentences) {

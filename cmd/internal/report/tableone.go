@@ -109,7 +109,7 @@ func (t *summaries) add(name string, l line) {
 
 func (t *summaries) addNumber(all study.Summary, title string) {
 	for i, f := range []struct{ key, label string }{
-		{"mean", "mean"}, {"deviation", "SD"}, {"lower_quartile", "lower quartile"}, {"median", "median"}, {"upper_quartile", "upper quartile"},
+		{"mean", "mean"}, {"deviation", "SD"}, {"lower_quartile", "lower\u00a0quartile"}, {"median", "median"}, {"upper_quartile", "upper\u00a0quartile"},
 	} {
 		t.add(all.Name, line{title: title, label: f.label, statistic: f.key, show: figure.Amount, minor: i == 2 || i == 4, read: func(s study.Summary) *study.Estimate {
 			if value := []*float64{s.Mean, s.Deviation, s.LowerQuartile, s.Median, s.UpperQuartile}[i]; value != nil {
