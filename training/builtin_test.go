@@ -106,7 +106,7 @@ func TestEachFitFindsItsEffectsAndItsModelIsEvaluatedAndValidated(t *testing.T) 
 		exact := must(result.Evaluate(t.Context(), s.set(t, 1)))
 		want := *map[string]*float64{"auc": exact.AUC, "mean_prediction": exact.ObservedMean, "concordance": exact.Concordance}[name]
 		for _, m := range []*study.Metrics{result.Holdout, s.validate(t, result)} {
-			if ends := m.Intervals[name]; !near((ends[0]+ends[1])/2, want, 0.08) || want < 0.6 {
+			if ends := m.Intervals[name]; want < 0.98*ends[0] || want > 1.02*ends[1] || ends[1]-ends[0] > 0.4*want || want < 0.6 {
 				t.Errorf("%s is %v on about %.0f records, and exactly %v", name, ends, m.Records, want)
 			}
 		}

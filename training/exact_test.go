@@ -82,6 +82,7 @@ func checkExact(t *testing.T, path string) (products int) {
 }
 
 // The releases are made up, in integers, so every CPU must reach these very files.
+// The checkpoints are as released. A model file changes only when one of its figures is corrected.
 func TestInvariant7ModelFilesArePinned(t *testing.T) {
 	for name, c := range map[string]struct {
 		classes []string
@@ -108,8 +109,9 @@ func TestInvariant7ModelFilesArePinned(t *testing.T) {
 				server = must(plan.RestoreServer(must(server.MarshalBinary())))
 			}
 		}
-		if got := fmt.Sprintf("%.8x", sha256.Sum256(must(must(plan.Result(server.Final())).Encode()))); got != c.want {
-			t.Errorf("%s: the model file has hash %s", name, got)
+		file := must(must(plan.Result(server.Final())).Encode())
+		if got := fmt.Sprintf("%.8x %.8x", sha256.Sum256(must(server.MarshalBinary())), sha256.Sum256(file)); got != c.want {
+			t.Errorf("%s: the checkpoint and the model file have the hashes %s", name, got)
 		}
 	}
 }

@@ -47,6 +47,9 @@ const maxRecentPlans = 4
 // among them. It needs no names, keys or addresses. Equal tasks share one Plan,
 // so the call is cheap to repeat.
 func (t *Task) Plan() (*Plan, error) {
+	if t.Data.Person != "" && t.Data.Person != t.Privacy.Person { // which the hash cannot see
+		return nil, fmt.Errorf("the data's Person is %q, and privacy.person is %q; set them alike", t.Data.Person, t.Privacy.Person)
+	}
 	key := planKey{t.Hash(), filepath.Clean(t.Dir)}
 	plans.Lock()
 	defer plans.Unlock()

@@ -74,9 +74,6 @@ func (t *Task) checkCounts() error {
 func (t *Task) checkPersons() error {
 	const needed = "a task that sets privacy.person"
 	persons := t.Privacy.Person != ""
-	if t.Data.Person != "" && t.Data.Person != t.Privacy.Person {
-		return fmt.Errorf("the data's Person is %q, and privacy.person is %q; set them alike", t.Data.Person, t.Privacy.Person)
-	}
 	for _, client := range t.Clients {
 		err := task.OnlyFor("rows", !persons && client.Rows != 0, needed)
 		if persons && (client.Rows < client.Records || client.Rows > MaxRecords) {

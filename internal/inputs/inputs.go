@@ -31,7 +31,7 @@ func (s Scale) Apply(x float32) float32 {
 func (s Scale) Through(intercept, slope float64) Scale {
 	const most = math.MaxFloat32
 	centre := portable.Within(intercept+float64(slope*float64(s.Centre)), -most, most)
-	return NewScale(float64(s.Low), float64(s.High), centre, portable.Within(slope*float64(s.Spread), 0, most))
+	return NewScale(float64(s.Low), float64(s.High), centre, portable.Within(float64(slope*float64(s.Spread)), 0, most))
 }
 
 // Scaling is what a task does to a record before its model sees it. It is all

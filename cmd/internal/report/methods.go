@@ -93,7 +93,7 @@ func (r *Report) describeCurves(text *sentences) {
 		return
 	}
 	s := r.Result.Survival
-	text.add("Survival was estimated by the life-table method, from noisy counts in equal intervals of " + figure.Quote(r.Result.Data.Time) + " up to " + exact(s.Horizon) +
+	text.add("Survival was estimated by the life-table method, from noisy counts in intervals of " + figure.Quote(r.Result.Data.Time) + " up to " + exact(s.Horizon) +
 		", with Greenwood’s variance increased for the noise, and simultaneous bands.")
 	text.addIf(s.LogRankP != nil, "The groups of "+figure.Quote(s.By)+" were compared by a log-rank test on the same counts.")
 }
