@@ -21,13 +21,13 @@ func (f *Fitter) Forecast(records float64, noise []float64) (lines, warnings []s
 		}
 		s.begin(Start{Information: mean * records, Dispersion: 1, Exposure: mean, Extra: f.capacity - f.Width()})
 		score, curvature, _ := s.gains(true).noise(1 / shift)
-		// A blurred curvature adds to the width through its inverse, as do weights under 1.
+		// A blurred curvature adds to the width through its inverse.
 		return math.Sqrt((1 + portable.Square(score)) * (1 + portable.Square(s.blur(curvature))))
 	}
 	line := fmt.Sprintf("the intervals of %d coefficients will be about %%.1f times as wide as those from the pooled records", f.Width())
 	switch f.family {
 	case study.Linear:
-		line = fmt.Sprintf(line, width(1))
+		line = fmt.Sprintf(line+", and more if the outcome is skewed", width(1))
 	case study.Poisson:
 		line = fmt.Sprintf(line+" if the mean count is 3, and %.1f times if it is 0.1", width(3), width(0.1))
 	default:

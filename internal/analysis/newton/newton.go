@@ -107,7 +107,7 @@ func New(task analysis.Task, o Options) (*Fitter, error) {
 	f.stages = []analysis.Stage{{Name: "survey of the columns", Multiplier: multiplier(surveyShare), Blocks: slices.Concat(f.layout.Stage.Blocks, []int{1})}}
 	length := f.squaresAt()
 	if f.dispersed() {
-		length += f.capacity
+		length += f.capacity + 1
 	}
 	for i, share := range warmUpShares {
 		f.stages = append(f.stages, analysis.Stage{Name: fmt.Sprint("warm-up ", i+1), Multiplier: multiplier(share * (1 - surveyShare)), Length: length})
@@ -120,7 +120,7 @@ func New(task analysis.Task, o Options) (*Fitter, error) {
 func (f *Fitter) dispersed() bool { return f.family == study.Linear || f.family == study.Poisson }
 
 // A round's vector is the score, the lower triangle of the curvature by rows, and, for a
-// dispersed family, the square of each coefficient's score.
+// dispersed family, the square of each coefficient's score and the residual's skew.
 func (f *Fitter) squaresAt() int { return f.capacity + f.capacity*(f.capacity+1)/2 }
 
 // Stages implements [analysis.Analysis].
@@ -143,7 +143,7 @@ func (f *Fitter) Step(state []byte, stage int, sum analysis.Sum, start func(Surv
 	case stage == finalStage:
 		s.finalStep(s.open(values, sum.Noise, s.gains(true)))
 	default:
-		s.warmUpStep(s.open(values, sum.Noise, s.gains(false)))
+		s.warmUpStep(s.open(values, sum.Noise, s.gains(false)), warmUpShares[stage-1])
 	}
 	return s.encode()
 }

@@ -12,7 +12,7 @@ import (
 const (
 	floatSize = 8
 	// A public state starts with the size, the dispersion, and the gains of a warm-up and of a final round.
-	gainsLength  = 4
+	gainsLength  = 5
 	headerLength = 2 + 2*gainsLength
 )
 
@@ -21,7 +21,7 @@ func (f *Fitter) Public(state []byte) []byte {
 	s := f.decode(state)
 	values := []float64{float64(s.Size), s.Dispersion}
 	for _, g := range []gains{s.gains(false), s.gains(true)} {
-		values = append(values, g.score, g.curvature, g.square, g.squaresShare)
+		values = append(values, g.score, g.curvature, g.square, g.squaresShare, g.skewShare)
 	}
 	for _, c := range s.scales {
 		values = append(values, c.Centre, 1/c.Spread)
@@ -67,7 +67,7 @@ func (f *Fitter) Round(stage int, public []byte) Round {
 	if stage == finalStage {
 		g = g.from(gainsLength)
 	}
-	r := Round{Size: int(header.at(0)), Dispersion: header.at(1), fitter: f, gains: gains{g.at(0), g.at(1), g.at(2), g.at(3)}}
+	r := Round{Size: int(header.at(0)), Dispersion: header.at(1), fitter: f, gains: gains{g.at(0), g.at(1), g.at(2), g.at(3), g.at(4)}}
 	r.scales = header.from(headerLength)
 	r.beta = r.scales.from(2 * len(f.terms))
 	r.whitening = r.beta.from(f.capacity)
@@ -98,7 +98,9 @@ func (r *Round) Whiten(z []float64, first int, x []float64) {
 // Weight scales a record into the bound. It takes the largest squared norm that the record's
 // whitened score could have, and the largest Σ v·‖z‖². Neither may depend on its outcome.
 func (r *Round) Weight(squaredScore, curvature float64) float64 {
-	return 1 / max(1, math.Sqrt(float64(r.gains.score*r.gains.score*squaredScore)+portable.Square(r.gains.curvature*curvature)))
+	const mostForCurvature = 0.85 // which leaves room for the residual of a record that is fitted badly
+	curvature *= r.gains.curvature
+	return 1 / max(1, curvature/mostForCurvature, math.Sqrt(float64(r.gains.score*r.gains.score*squaredScore)+portable.Square(curvature)))
 }
 
 // Room is the largest norm of a weighted score that fits beside a weighted Σ v·‖z‖².
@@ -142,11 +144,17 @@ func (r *Round) SetSquares(values []float32, z []float64, residual float64) {
 	}
 }
 
+// SetSkew gives a dispersed family's record the cube of its residual over its [ResidualBound], held within ±1.
+func (r *Round) SetSkew(values []float32, ratio float64) {
+	ratio = portable.Within(ratio, -1, 1)
+	values[len(values)-1] = float32(math.Sqrt(r.gains.skewShare) * ratio * ratio * ratio)
+}
+
 // A release is a round's sums with the gains undone, and the deviation of the noise in an entry of each.
 type release struct {
 	score, squares                           []float64
 	curvature                                matrix
-	deviation                                float64
+	skew, deviation                          float64
 	scoreNoise, curvatureNoise, squaresNoise float64
 }
 
@@ -156,7 +164,8 @@ func (s *fit) open(values []float64, deviation float64, g gains) release {
 	perScore, perCurvature, perSquare := g.noise(1)
 	r.score = scaled(values[:s.Size], perScore)
 	if s.dispersed() {
-		r.squares = scaled(values[s.squaresAt():], perSquare)
+		r.squares = scaled(values[s.squaresAt():][:s.Size], perSquare)
+		r.skew = values[len(values)-1] / max(math.Sqrt(g.skewShare), 1e-9)
 	}
 	rest := values[s.capacity:]
 	for i, row := range r.curvature {

@@ -15,14 +15,14 @@ type fit struct {
 	scales []scale
 	// beta is where the next round is taken, in standardised inputs. whitening is P, which is symmetric.
 	beta, whitening []float64
-	// These add up the final rounds.
-	betas, scores, curvatures, squares []float64
+	// These add up the final rounds. drift is the scores of all but the first.
+	betas, scores, curvatures, squares, drift []float64
 }
 
 // scalars are exported to be encoded.
 type scalars struct {
-	// Size counts the parameters, and Rounds the final rounds so far.
-	Size, Rounds int64
+	// Size counts the parameters, Taken the final rounds so far, and Rounds those of them that are in the average.
+	Size, Taken, Rounds int64
 	// Records counts those in the fit, with a deviation of Doubt. Surveyed counts all, with one of CountNoise.
 	Records, Doubt, Surveyed, CountNoise float64
 	// Shift is μ for the final rounds together.
@@ -30,12 +30,14 @@ type scalars struct {
 	// Information is the curvature in the intercept, and FirstInformation was that at the start.
 	Information, FirstInformation float64
 	Dispersion, Exposure          float64
+	// Skews adds up the warm-up's skews, each times its round's share, and SkewShares those shares.
+	Skews, SkewShares float64
 	// Unit is the size of a large effect: 1 on a logarithmic scale, and otherwise the label's deviation.
 	Unit float64
 	// Variances adds up those of the final rounds' noise.
 	Variances float64
-	// Unrest is how far the last round's squared score is beyond what noise could make it.
-	Unrest float64
+	// DriftVariance is that of the noise in an entry of the drift.
+	DriftVariance float64
 }
 
 func (f *Fitter) blank() *fit {
@@ -43,12 +45,12 @@ func (f *Fitter) blank() *fit {
 	square := func() []float64 { return make([]float64, f.capacity*f.capacity) }
 	return &fit{
 		Fitter: f, scalars: scalars{Size: int64(f.Width())}, scales: slices.Repeat([]scale{{Spread: 1}}, len(f.terms)),
-		beta: vector(), whitening: square(), betas: vector(), scores: vector(), curvatures: square(), squares: vector(),
+		beta: vector(), whitening: square(), betas: vector(), scores: vector(), curvatures: square(), squares: vector(), drift: vector(),
 	}
 }
 
 func (s *fit) parts() []any {
-	return []any{&s.scalars, s.scales, s.beta, s.whitening, s.betas, s.scores, s.curvatures, s.squares}
+	return []any{&s.scalars, s.scales, s.beta, s.whitening, s.betas, s.scores, s.curvatures, s.squares, s.drift}
 }
 
 // Neither direction can fail, since every part has a fixed size and every state the same length.

@@ -2,6 +2,7 @@ package newton
 
 import (
 	"math"
+	"slices"
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/internal/inputs"
@@ -32,6 +33,9 @@ type discard struct{}
 func (discard) Values() []float32 { return nil }
 func (discard) Count(int, int)    {}
 
+// A value is rare, for the steps and the whitening, if under this share of the records have it.
+const rareShare = 0.15
+
 // A scale standardises one term. Its fields are exported to be encoded.
 type scale struct {
 	Centre, Spread float64
@@ -39,6 +43,8 @@ type scale struct {
 	Low, High float64
 	// Support is the lesser of the shares of a category's value and its reference.
 	Support float64
+	// Leap, for a number that most records have at one value, is about how many spreads away the others lie.
+	Leap float64
 }
 
 // survey reads the first release into the state.
@@ -77,10 +83,10 @@ func finalShift(noise, share float64) float64 {
 // mend a spread that is far too small, since the bound cuts the records that would show it.
 func numberScale(rough inputs.Scale, ends []float64, bins []study.Bin) scale {
 	c := scale{Centre: float64(rough.Centre), Spread: float64(rough.Spread), Low: math.Inf(1), High: math.Inf(-1)}
-	var total, squares float64
+	var total, squares, commonest float64
 	for _, bin := range bins {
 		if bin.Name == "" && bin.Count > 0 {
-			total += bin.Count
+			total, commonest = total+bin.Count, max(commonest, bin.Count)
 			squares += float64(bin.Count * portable.Square(float64((bin.Low+bin.High)/2)-c.Centre))
 			c.Low, c.High = min(c.Low, bin.Low), max(c.High, bin.High)
 		}
@@ -88,10 +94,38 @@ func numberScale(rough inputs.Scale, ends []float64, bins []study.Bin) scale {
 	c.Spread = max(c.Spread, math.Sqrt(squares/max(total, 1)))
 	// If only zeros stand out, as for a rare dose, any other values are likely to be of the range's size.
 	if width := ends[1] - ends[0]; c.Spread < 1e-6*width {
-		c.Spread = width / 20
+		c.Spread, c.Low, c.High = width/10, ends[0], ends[1]
 	}
 	const reach = 4
 	far := float64(reach * c.Spread)
 	c.Low, c.High = max(min(c.Low, c.Centre-far), ends[0]), min(max(c.High, c.Centre+far), ends[1])
+	if others := total - commonest; others < rareShare*total {
+		c.Leap = min(math.Sqrt(total/max(others, 1e-9)), max(c.High-c.Centre, c.Centre-c.Low)/c.Spread)
+	}
 	return c
+}
+
+// rareRecords gives, for each value that few records have, how their standardised inputs differ from the mean.
+func (s *fit) rareRecords() (rare matrix) {
+	for start := 0; start < len(s.terms); {
+		t := s.terms[start]
+		end := start + max(len(s.schema.Columns[t.column].Values)-1, 1)
+		reference, left := make([]float64, s.Size), 1.0
+		for i := start; i < end; i++ {
+			reference[1+i], left = -s.scales[i].Centre/s.scales[i].Spread, left-s.scales[i].Centre
+		}
+		for i := start; i < end; i++ {
+			x := slices.Clone(reference)
+			if c := s.scales[i]; c.Leap > 0 {
+				x[1+i], rare = c.Leap, append(rare, x)
+			} else if t.isCategory() && c.Centre < rareShare {
+				x[1+i], rare = (1-c.Centre)/c.Spread, append(rare, x)
+			}
+		}
+		if t.isCategory() && left < rareShare {
+			rare = append(rare, reference)
+		}
+		start = end
+	}
+	return rare
 }

@@ -21,7 +21,9 @@ var cohorts = []cohort{
 	{"very-rare", event(-4.8), 5000, 0, 0.7},
 	{"odds-ratio-23", event(-2), 4000, 2, math.Log(23)},
 	{"normal", normal(1), 4000, 6, 0.7},
+	{"close", normal(0.2), 4000, 2, 0.7},
 	{"near-exact", normal(0.03), 4000, 2, 0.7},
+	{"cost", cost, 1500, 0, 0.7},
 	{"cost", cost, 5000, 0, 0.7},
 	{"cost", cost, 5000, 6, 0.7},
 	{"counts", count(1), 4000, 6, 0.7},
@@ -41,8 +43,8 @@ type trial struct {
 
 func (c cohort) try(studies int) trial {
 	a, random, truth := c.analysis(), seeded(7), c.effects()
-	const larger = 20
-	_, pooled := c.sample(larger*c.records/4, random).pooled(c.family)
+	const larger = 5
+	_, pooled := c.sample(larger*c.records, random).pooled(c.family)
 	if c.name == "cost" {
 		truth = c.leastSquares()
 	}
@@ -55,7 +57,7 @@ func (c cohort) try(studies int) trial {
 		for i, e := range result.Regression.Effects {
 			covered[i] += indicator(covers(e, truth[i])) / float64(studies)
 			bias[i] += (e.Estimate - truth[i]) / deviation(e) / float64(studies)
-			widths = append(widths, deviation(e)/(pooled[1+i]*math.Sqrt(larger/4)))
+			widths = append(widths, deviation(e)/(pooled[1+i]*math.Sqrt(larger)))
 		}
 	}
 	slices.Sort(widths)
@@ -81,6 +83,14 @@ func (c cohort) leastSquares() []float64 {
 		slopes = append(slopes, slope)
 	}
 	return slopes
+}
+
+func TestIntervalsCoverAndAreNarrow(t *testing.T) {
+	for _, c := range []cohort{{"odds-ratio-23", event(-2), 1000, 1, math.Log(23)}, {"cost", cost, 3000, 0, 0.7}, {"overdispersed", visits, 1000, 0, 0.7}} {
+		if got := c.try(60); got.covered < 0.92 || got.worst < 0.85 || got.bias > 0.6 || got.width > 1.6 || got.cautioned > 0.1 {
+			t.Errorf("%s: %+v", c.name, got)
+		}
+	}
 }
 
 func BenchmarkCoverage(b *testing.B) {

@@ -83,7 +83,8 @@ func (a *Analysis) Vector(at analysis.Release, public []byte, record analysis.Re
 	mean, variance := a.moments(round.Predictor(0, x))
 
 	leverage := max(portable.Dot(z, z), 1e-150)
-	weight := round.Weight(portable.Square(newton.ResidualBound(a.family, mean, round.Dispersion))*leverage, variance*leverage)
+	bound := max(newton.ResidualBound(a.family, mean, round.Dispersion), 1e-150)
+	weight := round.Weight(bound*bound*leverage, variance*leverage)
 	if !complete {
 		weight = 0
 	}
@@ -94,6 +95,7 @@ func (a *Analysis) Vector(at analysis.Release, public []byte, record analysis.Re
 	round.AddCurvature(values, z, weight*variance)
 	if a.family != study.Logistic {
 		round.SetSquares(values, z, residual)
+		round.SetSkew(values, residual/bound)
 	}
 }
 
