@@ -94,7 +94,9 @@ func (t lifeTable) survivors(interval int) tally { return t.from(2*interval + 2)
 
 // exceeds reports whether a count stands that many deviations out from the noise, and is not
 // mere rounding where there is none.
-func (c tally) exceeds(deviations float64) bool { return c.count > max(float64(deviations*c.noise), 0.5) }
+func (c tally) exceeds(deviations float64) bool {
+	return c.count > max(float64(deviations*c.noise), 0.5)
+}
 
 // with combines two independent counts of the same records.
 func (c tally) with(other tally) tally {
