@@ -79,7 +79,7 @@ func (f *Fitter) Report(state []byte, result *study.Result) {
 		}
 		caution("The intervals may be too narrow, since %s for %d coefficients. Fit fewer columns, or add records.", what, f.Width())
 	}
-	if !s.settled(dispersion) || s.astray(a) {
+	if !s.settled(a, dispersion) {
 		caution("The fit had not settled by its last release, so its effects may be further off than their intervals say. An effect may be extreme, a range far too wide, or the records too few.")
 	}
 }

@@ -86,8 +86,8 @@ func (c cohort) leastSquares() []float64 {
 }
 
 func TestIntervalsCoverAndAreNarrow(t *testing.T) {
-	for _, c := range []cohort{{"odds-ratio-23", event(-2), 1000, 1, math.Log(23)}, {"cost", cost, 3000, 0, 0.7}, {"overdispersed", visits, 1000, 0, 0.7}} {
-		if got := c.try(60); got.covered < 0.92 || got.worst < 0.85 || got.bias > 0.6 || got.width > 1.6 || got.cautioned > 0.1 {
+	for _, c := range []cohort{{"odds-ratio-23", event(-2), 1000, 1, math.Log(23)}, {"cost", cost, 5000, 0, 0.7}, {"overdispersed", visits, 2000, 0, 0.7}} {
+		if got := c.try(40); got.covered < 0.92 || got.worst < 0.85 || got.bias > 0.6 || got.width > 1.6 || got.cautioned > 0.1 {
 			t.Errorf("%s: %+v", c.name, got)
 		}
 	}

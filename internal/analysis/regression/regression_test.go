@@ -199,7 +199,7 @@ func TestLostReleasesLeaveASoundFitOrNone(t *testing.T) {
 	steep := cohort{"", event(-3), 4000, 0, 14}
 	result, _, _ := analysistest.Run(losing{a, []int{1, 2, 3, 4}}, steep.sample(steep.records, seeded(5)).records, noNoise, seeded(5))
 	if !cautions(result, "not settled") {
-		t.Errorf("a steep fit with no warm-up has the cautions %q", result.Cautions)
+		t.Errorf("a steep fit with no warm-up gives %+v, and the cautions %q", result.Regression, result.Cautions)
 	}
 }
 
