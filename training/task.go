@@ -115,8 +115,8 @@ type Statistics struct {
 	NoiseMultiplier float64 `toml:"noise_multiplier,omitempty"`
 	// Bins is the number of equal bins over a number's range; 0 means 32.
 	Bins int `toml:"bins,omitempty"`
-	// Means spends part of the share on a further release, of each number's mean and deviation.
-	Means bool `toml:"means,omitempty" comment:"A further release gives each number's mean and deviation."`
+	// Means spends part of the share on two further releases, for each number's mean and deviation.
+	Means bool `toml:"means,omitempty" comment:"Further releases give each number's mean and deviation."`
 }
 
 // Holdout is the evaluation step, after training: one noisy histogram of the model's
@@ -128,8 +128,8 @@ type Holdout struct {
 	NoiseMultiplier float64 `toml:"noise_multiplier,omitempty"`
 	// Bins is the number of bins of a score, which is even; 0 means 32.
 	Bins int `toml:"bins,omitempty"`
-	// Means spends part of the budget on a further release, of the means that bins would blur.
-	Means bool `toml:"means,omitempty" comment:"A further release gives the means that bins would blur."`
+	// Means spends part of the budget on two further releases, for a regression's means, which bins would blur.
+	Means bool `toml:"means,omitempty" comment:"Further releases give the means that bins would blur."`
 }
 
 // Analysis is a further analysis of the task's records. Package analysis says how

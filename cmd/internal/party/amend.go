@@ -12,7 +12,7 @@ import (
 )
 
 // AmendHelp is what both amend commands say of themselves.
-const AmendHelp = `Running it is this party's consent. The new task may differ in addresses, keys, deadline, min_clients and who the clients are, and in nothing else. ` +
+const AmendHelp = `Running it is this party's consent. The new task may differ in addresses, keys, deadline, min_clients, a client's rows and who the clients are, and in nothing else. ` +
 	`Stop the party, amend, compare the printed hash with the others', and start it with the new file. Every count and receipt carries over.`
 
 // AmendFlags are those of both amend commands.

@@ -66,7 +66,7 @@ func (a *Amendment) note(changed bool, format string, arguments ...any) {
 }
 
 func unamendable(what string) error {
-	return fmt.Errorf("%s; an amendment may change only addresses, keys, deadline, min_clients and who the clients are. "+
+	return fmt.Errorf("%s; an amendment may change only addresses, keys, deadline, min_clients, a client's rows and who the clients are. "+
 		"For anything else, finish this task and start a new one from its model", what)
 }
 
