@@ -55,16 +55,17 @@ func (r *Result) Evaluate(ctx context.Context, set *dataset.Set) (*Metrics, erro
 }
 
 func (r *Result) measureOrder(p *Predictions, set *dataset.Set, cohort []int) *Metrics {
-	horizon, time, inputs := math.Inf(1), slices.Index(r.Data.InputNames(), r.Data.Time), make([]float32, set.Features())
+	time, inputs := slices.Index(r.Data.InputNames(), r.Data.Time), make([]float32, set.Features())
+	horizon := math.Nextafter32(float32(r.Inputs[time].High), 0) // later times are held at the top of the range
 	if r.Survival != nil {
-		horizon = r.Survival.Horizon
+		horizon = min(horizon, float32(r.Survival.Horizon))
 	}
 	var scores, times []float64
 	var events []bool
 	for _, row := range cohort {
 		if label := set.Record(row, inputs); inputs[time+1] == 0 {
 			scores, times = append(scores, p.Value(row)), append(times, float64(inputs[time]))
-			events = append(events, label == 1 && float64(inputs[time]) <= horizon)
+			events = append(events, label == 1 && inputs[time] <= horizon)
 		}
 	}
 	m := &Metrics{Records: float64(len(scores))}

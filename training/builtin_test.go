@@ -139,6 +139,18 @@ func TestASkewedOutcomeIsPredictedAtItsMean(t *testing.T) {
 	}
 }
 
+func TestAProgramThatKnowsOnlyTheStepsCanRunADraftedTask(t *testing.T) {
+	s := newCohortStudy(Predict, "")
+	plan := must(must(s.recipe.Task()).Plan())
+	server, learner := must(plan.NewServer()), started(plan, must(plan.NewSource(s.set(t, 1), "")))
+	for _, kind := range []Step{StatisticsStep, TrainingStep, EvaluationStep} {
+		succeed(t, server.ApplyStep(kind, 0, signed(must(learner.Compute(t.Context(), kind, 0, server.BroadcastFor(kind)))), []int{0}))
+	}
+	if result := must(plan.Result(server.Final())); !near(result.Statistics.Records+result.Holdout.Records, 2500, 1e-6) {
+		t.Errorf("the steps counted %v and %v records", result.Statistics.Records, result.Holdout.Records)
+	}
+}
+
 func TestAResultSaysWhichSitesWereAbsent(t *testing.T) {
 	s := newCohortStudy(Describe, "")
 	task := must(s.recipe.Task())

@@ -118,7 +118,11 @@ func (l *Learner) Compute(ctx context.Context, kind Step, release int, broadcast
 	if kind == step.Statistics {
 		broadcast = nil
 	}
-	return hidden.Of(l).Vector(ctx, newJob(stage, release, wire.EncodeFloats(broadcast)))
+	public := wire.EncodeFloats(broadcast)
+	if kind != step.Training { // a step is its analysis's first stage
+		public = append(public, l.own.plan.analyses[kind].Public(l.own.plan.starts[kind])...)
+	}
+	return hidden.Of(l).Vector(ctx, newJob(stage, release, public))
 }
 
 func newJob(stage, release int, public []byte) *round.Job {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"runtime/debug"
@@ -9,14 +10,15 @@ import (
 // release is set by the linker in release archives.
 var release string
 
-// versionLine names the release, or else the module version that Go recorded.
-func versionLine() string {
+// Version names the release, or else the module version that Go recorded.
+func Version() string {
 	version := release
 	if build, ok := debug.ReadBuildInfo(); ok && version == "" {
 		version = build.Main.Version
 	}
-	if version == "" {
-		version = "(devel)"
-	}
-	return fmt.Sprintf("%s %s %s/%s", version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return cmp.Or(version, "(devel)")
+}
+
+func versionLine() string {
+	return fmt.Sprintf("%s %s %s/%s", Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }

@@ -2,10 +2,10 @@ package report
 
 import (
 	"fmt"
-	"runtime/debug"
 	"strings"
 
 	"github.com/coinfold/coinfold/cmd/internal/figure"
+	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/study"
 	"github.com/coinfold/coinfold/training"
 )
@@ -30,7 +30,7 @@ func (r *Report) methods() string {
 	if len(task.Clients) > 1 {
 		sites = fmt.Sprint(len(task.Clients), " sites")
 	}
-	text.add("Records of " + sites + " were analysed with " + software() + ".")
+	text.add("Records of " + sites + " were analysed with Coinfold " + cli.Version() + ".")
 	switch {
 	case r.Result.Task.Simulated:
 		text.add("The run was simulated, with all records in the clear.")
@@ -64,13 +64,6 @@ func (r *Report) methods() string {
 	}
 	text.add("The SHA-256 of the study’s settings is " + r.Result.Task.Hash + ".")
 	return text.String()
-}
-
-func software() string {
-	if build, ok := debug.ReadBuildInfo(); ok && strings.HasPrefix(build.Main.Version, "v") {
-		return "Coinfold " + build.Main.Version
-	}
-	return "Coinfold"
 }
 
 func (r *Report) describeSummaries(text *sentences) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/internal/analysis/denoise"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 )
 
@@ -45,7 +46,7 @@ var weights = [sums]float64{0.8, 0.5, 0.7, 1, 1, 0.375, 0.2, 0.3, 0.3, 0.3}
 // means is the histogram of a regression, a second one that only helps to choose
 // ends, and the sums of values that are held within those ends.
 type means struct {
-	chain
+	packed.Chain
 	layout *Layout
 	sizes  []float64 // the edges of the second histogram
 }
@@ -60,7 +61,7 @@ func WithMeans(task analysis.Task, histogram *Layout) analysis.Analysis {
 	totals := analysis.Stage{Name: "evaluation means", Multiplier: math.Sqrt(histogramShare / sumsShare), Length: sums, Norm: norm(weights[:])}
 	ends.Side, totals.Side = histogram.Stage.Side, histogram.Stage.Side
 	return &means{
-		chain{histogram.Single, {Stage: ends, Precision: task.Precision}, {Stage: totals, Precision: task.Precision}},
+		packed.NewChain(task.Precision, histogram.Stage, ends, totals),
 		histogram, geometric(endsBins, endsRatio, histogram.edges[histogram.bins]),
 	}
 }
@@ -84,20 +85,20 @@ func (m *means) bounds(state []byte) (b bounds) {
 	for i := range b.tails {
 		b.tails[i].limit = m.sizes[endsBins]
 	}
-	counts, noise := m.released(state, histogramStage)
+	counts, noise := m.Released(state, histogramStage)
 	if records := denoise.Sum(counts) / 2; records > 0 {
 		b.centre = centre(bulk(counts[l.bins:], noise, records), l.labels)
 		b.tails[errorSum] = fitTail(counts[:l.bins], l.edges, records, noise)
 		distances, edges := fold(counts[l.bins:], l.labels, b.centre)
 		b.tails[labelSum] = fitTail(distances, edges, records, noise)
 	}
-	if counts, noise := m.released(state, endsStage); counts != nil {
+	if counts, noise := m.Released(state, endsStage); counts != nil {
 		records := denoise.Sum(counts) / 2
 		b.tails[predictionSum] = fitTail(counts[:endsBins], m.sizes, records, noise)
 		b.tails[gainSum] = fitTail(counts[endsBins:], m.sizes, records, noise)
 	}
 	// What an end hides balances the noise that it saves, when the records beyond it are about the sums' noise.
-	beyond := float64(noise * m.chain[sumsStage].Stage.Multiplier)
+	beyond := float64(noise * m.Stages()[sumsStage].Multiplier)
 	for i, t := range b.tails {
 		b.ends[i] = t.end(beyond)
 	}
@@ -139,7 +140,7 @@ func fold(counts, edges []float64, centre float64) (folded, distances []float64)
 // Public is the ends, and then the centre.
 func (m *means) Public(state []byte) []byte {
 	b := m.bounds(state)
-	return pack(append(b.ends[:], b.centre)...)
+	return packed.Of(append(b.ends[:], b.centre)...)
 }
 
 // Vector takes a record whose input is a prediction.
@@ -148,7 +149,8 @@ func (m *means) Vector(at analysis.Release, public []byte, record analysis.Recor
 		m.layout.Vector(at, nil, record, out)
 		return
 	}
-	centre := unpack(public, heldSums)
+	ends := packed.Floats(public)
+	centre := ends.At(heldSums)
 	label, prediction := m.layout.held(record.Label)-centre, m.layout.held(record.Inputs[0])-centre
 	miss := math.Abs(label - prediction)
 	gain := portable.Square(label) - portable.Square(miss)
@@ -158,14 +160,14 @@ func (m *means) Vector(at analysis.Release, public []byte, record analysis.Recor
 		return
 	}
 	var v [sums]float64
-	v[labelSum] = scaled(label, unpack(public, labelSum))
-	v[predictionSum] = scaled(prediction, unpack(public, predictionSum))
-	v[errorSum] = scaled(miss, unpack(public, errorSum))
+	v[labelSum] = scaled(label, ends.At(labelSum))
+	v[predictionSum] = scaled(prediction, ends.At(predictionSum))
+	v[errorSum] = scaled(miss, ends.At(errorSum))
 	v[squareSum] = portable.Square(v[labelSum])
-	if squaresError(unpack(public, errorSum), unpack(public, labelSum)) {
+	if squaresError(ends.At(errorSum), ends.At(labelSum)) {
 		v[squareSum] = portable.Square(v[errorSum])
 	}
-	v[gainSum], v[recordSum] = scaled(gain, portable.Square(unpack(public, gainSum))), 1
+	v[gainSum], v[recordSum] = scaled(gain, portable.Square(ends.At(gainSum))), 1
 	v[predictionSquares], v[squareSquares] = portable.Square(v[predictionSum]), portable.Square(v[squareSum])
 	v[gainSquares], v[squareGains] = portable.Square(v[gainSum]), v[squareSum]*v[gainSum]
 	weigh(out.Values(), v[:], weights[:])

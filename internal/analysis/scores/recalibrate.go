@@ -6,6 +6,7 @@ import (
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/internal/analysis/denoise"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 	"github.com/coinfold/coinfold/study"
 )
@@ -16,7 +17,7 @@ import (
 // It counts the kept records' predictions and errors to choose ends, and then sums
 // what a regression of the error on the prediction needs.
 type Recalibration struct {
-	chain
+	packed.Chain
 	layout *Layout
 	sizes  []float64 // the edges of the errors' bins, on either side of zero
 }
@@ -50,7 +51,7 @@ func NewRecalibration(task analysis.Task) *Recalibration {
 	ends.Side, totals.Side = analysis.Kept, analysis.Kept
 	layout := New(task, lineBins)
 	return &Recalibration{
-		chain{{Stage: ends, Precision: task.Precision}, {Stage: totals, Precision: task.Precision}},
+		packed.NewChain(task.Precision, ends, totals),
 		layout, geometric(errorBins, errorsRatio, layout.edges[lineBins]),
 	}
 }
@@ -63,7 +64,7 @@ type lineBounds struct {
 }
 
 func (r *Recalibration) bounds(state []byte) lineBounds {
-	counts, noise := r.released(state, 0)
+	counts, noise := r.Released(state, 0)
 	limit, records := r.sizes[errorBins], denoise.Sum(counts)/2
 	if records <= 0 {
 		return lineBounds{reach: limit, end: limit}
@@ -89,7 +90,7 @@ func (r *Recalibration) bounds(state []byte) lineBounds {
 // Public is the predictions' centre and reach, and the errors' end.
 func (r *Recalibration) Public(state []byte) []byte {
 	b := r.bounds(state)
-	return pack(b.centre, b.reach, b.end)
+	return packed.Of(b.centre, b.reach, b.end)
 }
 
 // Vector takes a record whose input is a prediction.
@@ -101,7 +102,8 @@ func (r *Recalibration) Vector(at analysis.Release, public []byte, record analys
 		out.Count(1, one(miss > 0)*errorBins+bin(r.sizes, math.Abs(miss)))
 		return
 	}
-	centre, reach, end := unpack(public, 0), unpack(public, 1), unpack(public, 2)
+	bounds := packed.Floats(public)
+	centre, reach, end := bounds.At(0), bounds.At(1), bounds.At(2)
 	rank, far := scaled(prediction-centre, reach), scaled(prediction-centre, farReach*reach)
 	miss = scaled(miss, end)
 	v := [lineSums]float64{1, rank, far, rank * far, miss, rank * miss, miss * miss}
@@ -117,7 +119,7 @@ func (r *Recalibration) Line(state []byte) (intercept, slope float64, ok bool) {
 	const leastRecords, leastSpread = 5, 3 // in deviations of their noise
 	const flattest, steepest = 0.25, 4
 	b := r.bounds(state)
-	totals, noise := r.released(state, 1)
+	totals, noise := r.Released(state, 1)
 	if !b.known || totals == nil || totals[lineRecords] <= leastRecords*noise {
 		return 0, 1, false
 	}

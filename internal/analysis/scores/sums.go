@@ -9,15 +9,15 @@ import (
 
 // Result sets the result's held-out metrics: from the sums, or else from the histogram alone.
 func (m *means) Result(state []byte, noise []float64, result *study.Result) error {
-	totals, deviation := m.released(state, sumsStage)
+	totals, deviation := m.Released(state, sumsStage)
 	const leastRecords = 4 // in deviations of their noise
 	if totals == nil || totals[recordSum] <= leastRecords*deviation {
-		return m.layout.Result(state[:m.offset(endsStage)], noise, result)
+		return m.layout.Result(m.Own(state, histogramStage), noise, result)
 	}
 	s := summary{m.bounds(state), totals, deviation, totals[recordSum] / weights[recordSum]}
 	r := m.layout.newReading(s.records, portable.Square(deviation/weights[recordSum]), deviation)
 	r.sums(s)
-	if counts, noise := m.released(state, histogramStage); counts != nil {
+	if counts, noise := m.Released(state, histogramStage); counts != nil {
 		r.Errors = m.layout.Metrics(counts, noise).Errors
 	}
 	if result.Holdout = r.Metrics; r.R2 == nil {

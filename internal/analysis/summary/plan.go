@@ -1,7 +1,6 @@
 package summary
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
 
@@ -26,11 +25,11 @@ type plan struct {
 
 // plan returns nil without the histograms.
 func (a *Analysis) plan(state []byte) *plan {
-	counts, survey := a.released(state, histograms), a.released(state, tails)
+	counts, noise := a.Released(state, 0)
 	if counts == nil {
 		return nil
 	}
-	p := &plan{noise: a.noises(math.Float64frombits(binary.LittleEndian.Uint64(state[len(state)-8:])))}
+	p, survey := &plan{noise: a.noises(noise)}, a.released(state, tails)
 	p.estimate = a.layout.Estimate(counts, p.noise[histograms])
 	p.tallies = p.estimate.Tallies()
 	for group := range a.groups {

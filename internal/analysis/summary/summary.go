@@ -7,13 +7,13 @@ package summary
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/coinfold/coinfold/analysis"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/analysis/statistics"
 )
 
@@ -39,9 +39,9 @@ const (
 // mostGroups bounds the length of the releases, which grows with the groups.
 const mostGroups = 32
 
-// Analysis implements [analysis.Analysis]. Its state is that of each stage, as an
-// [analysis.Single] keeps it, and then the noise of the histograms.
+// Analysis implements [analysis.Analysis].
 type Analysis struct {
+	packed.Chain
 	layout *statistics.Layout
 	// columns has the name, and the values or edges, of each of the layout's blocks.
 	columns []statistics.Tally
@@ -50,15 +50,10 @@ type Analysis struct {
 	// by is the block that gives the groups, if there are any.
 	by     int
 	groups []string
-	stages []stage
+	// stages has the part that each stage is.
+	stages []part
 	// shares is each part's share of the budget, over that of the histograms.
 	shares [parts]float64
-}
-
-type stage struct {
-	analysis.Single
-	part       part
-	start, end int // in the state
 }
 
 // New makes the analysis of a task that only describes its records.
@@ -111,7 +106,7 @@ func (a *Analysis) staged(shares [parts]float64) *Analysis {
 	for block := range a.columns {
 		blocks = append(blocks, a.slots()*a.cells(block))
 	}
-	end := 0
+	var stages []analysis.Stage
 	for p, s := range [parts]analysis.Stage{
 		histograms: a.layout.Stage,
 		tails:      {Name: "tails", Length: len(a.numbers) * tailValues},
@@ -120,48 +115,22 @@ func (a *Analysis) staged(shares [parts]float64) *Analysis {
 	} {
 		if shares[p] > 0 {
 			s.Multiplier = 1 / math.Sqrt(shares[p])
-			single, start := analysis.Single{Stage: s, Precision: a.layout.Precision}, end
-			end += len(single.Start())
-			a.stages = append(a.stages, stage{single, part(p), start, end})
+			stages, a.stages = append(stages, s), append(a.stages, part(p))
 		}
 	}
-	a.shares = shares
+	a.Chain, a.shares = packed.NewChain(a.layout.Precision, stages...), shares
 	return a
 }
 
 // slots counts the groups, and last the records that are in none.
 func (a *Analysis) slots() int { return len(a.groups) + 1 }
 
-// Stages implements [analysis.Analysis].
-func (a *Analysis) Stages() (stages []analysis.Stage) {
-	for _, s := range a.stages {
-		stages = append(stages, s.Stage)
-	}
-	return stages
-}
-
-// Start implements [analysis.Analysis].
-func (a *Analysis) Start() []byte { return make([]byte, a.stages[len(a.stages)-1].end+8) }
-
-// Apply implements [analysis.Analysis].
-func (a *Analysis) Apply(state []byte, at analysis.Release, sum analysis.Sum) ([]byte, error) {
-	s, next := a.stages[at.Stage], slices.Clone(state)
-	kept, err := s.Apply(nil, at, sum)
-	copy(next[s.start:s.end], kept)
-	if s.part == histograms {
-		binary.LittleEndian.PutUint64(next[len(next)-8:], math.Float64bits(sum.Noise))
-	}
-	return next, err
-}
-
 // released returns a part's noisy sum, or nil if it has not come.
-func (a *Analysis) released(state []byte, p part) []float64 {
-	for _, s := range a.stages {
-		if s.part == p {
-			return s.Released(state[s.start:s.end])
-		}
+func (a *Analysis) released(state []byte, p part) (values []float64) {
+	if stage := slices.Index(a.stages, p); stage >= 0 {
+		values, _ = a.Released(state, stage)
 	}
-	return nil
+	return values
 }
 
 // noises returns the deviation of each part's noise, given that of the histograms.

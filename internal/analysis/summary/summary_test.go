@@ -116,8 +116,8 @@ func TestAnyReleaseMayBeLostOrWild(t *testing.T) {
 	a, random := must(New(ward(0), Options{By: "sex"})), rand.New(rand.NewPCG(7, 8))
 	for trial := range 320 {
 		state, lost := a.Start(), trial%16
-		for index, s := range a.stages {
-			values := make([]int64, (s.end-s.start)/8)
+		for index := range a.stages {
+			values := make([]int64, len(a.Own(state, index))/8)
 			for i := range values {
 				values[i] = (random.Int64() - math.MaxInt64/4) >> (3 * (trial / 16))
 			}

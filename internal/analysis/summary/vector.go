@@ -1,11 +1,11 @@
 package summary
 
 import (
-	"encoding/binary"
 	"math"
 	"sort"
 
 	"github.com/coinfold/coinfold/analysis"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 )
 
@@ -52,7 +52,7 @@ func (a *Analysis) sumValues() int { return 2*len(a.numbers) + 1 }
 func (a *Analysis) Public(state []byte) []byte {
 	p := a.plan(state)
 	if p == nil {
-		return make([]byte, len(a.groups)+8*fields*len(a.numbers))
+		return make([]byte, len(a.groups)+packed.Size*fields*len(a.numbers))
 	}
 	public := p.slots
 	for _, n := range p.numbers {
@@ -61,9 +61,7 @@ func (a *Analysis) Public(state []byte) []byte {
 			values[cutsField+i] = math.MaxFloat64
 		}
 		copy(values[cutsField:], n.edges[1:len(n.edges)-1])
-		for _, value := range values {
-			public = binary.LittleEndian.AppendUint64(public, math.Float64bits(value))
-		}
+		public = append(public, packed.Of(values[:]...)...)
 	}
 	return public
 }
@@ -72,7 +70,7 @@ func (a *Analysis) Public(state []byte) []byte {
 type view []byte
 
 func (v view) at(number, field int) float64 {
-	return math.Float64frombits(binary.LittleEndian.Uint64(v[8*(number*fields+field):]))
+	return packed.Floats(v).At(number*fields + field)
 }
 
 // Vector implements [analysis.Analysis].
@@ -83,7 +81,7 @@ func (a *Analysis) Vector(at analysis.Release, public []byte, record analysis.Re
 			slot = int(public[int(group)])
 		}
 	}
-	switch a.stages[at.Stage].part {
+	switch a.stages[at.Stage] {
 	case histograms:
 		a.layout.Vector(at, nil, record, out)
 	case tails:

@@ -6,6 +6,7 @@ import (
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/internal/analysis/denoise"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 	"github.com/coinfold/coinfold/study"
 )
@@ -25,32 +26,22 @@ var scoreEdges = [...]float64{
 
 // concordance estimates Harrell's C on held-out records.
 type concordance struct {
-	survey         survey
-	outline, ranks slot
-	precision      int
+	packed.Chain
+	survey survey
 }
 
 // NewConcordance evaluates a survival model, with all follow-up ended at the horizon.
 // A record's inputs are its log hazard ratio, its time, and the flag of a gap in that.
 func NewConcordance(task analysis.Task, horizon float64) analysis.Analysis {
-	c := &concordance{survey: newSurvey(task.Data, horizon), precision: task.Precision}
-	c.outline = slot{0, surveyLength + len(scoreEdges) - 1}
-	c.ranks = slot{c.outline.end(), mostRanks * cellsFor(mostRankIntervals)}
-	return c
+	return &concordance{packed.NewChain(task.Precision,
+		analysis.Stage{Name: "evaluation", Side: analysis.HeldOut, Multiplier: multiplier(outlineShare), Length: surveyLength + len(scoreEdges) - 1},
+		analysis.Stage{Name: "concordance", Side: analysis.HeldOut, Multiplier: multiplier(1 - outlineShare), Length: mostRanks * cellsFor(mostRankIntervals)},
+	), newSurvey(task.Data, horizon)}
 }
-
-func (c *concordance) Stages() []analysis.Stage {
-	return []analysis.Stage{
-		{Name: "evaluation", Side: analysis.HeldOut, Multiplier: multiplier(outlineShare), Length: c.outline.length},
-		{Name: "concordance", Side: analysis.HeldOut, Multiplier: multiplier(1 - outlineShare), Length: c.ranks.length},
-	}
-}
-
-func (c *concordance) Start() []byte { return make([]byte, c.ranks.end()) }
 
 // layout returns the times that bound the intervals, and the highest score of each rank.
 func (c *concordance) layout(state []byte) (edges, tops []float64, tick float64) {
-	values, noise, _ := c.outline.read(state)
+	values, noise := releasedOrZero(c.Chain, state, 0)
 	seen := c.survey.read(values, noise, outlineWeight)
 	// More cells lose less to ties, and add more noise.
 	ranksNoise := max(noise*multiplier(1-outlineShare)/multiplier(outlineShare), 1e-9)
@@ -69,7 +60,7 @@ func (c *concordance) layout(state []byte) (edges, tops []float64, tick float64)
 
 func (c *concordance) Public(state []byte) []byte {
 	edges, tops, _ := c.layout(state)
-	return append(pack(tops, mostRanks), pack(edges, mostRankIntervals+1)...)
+	return append(packed.Padded(tops, mostRanks), packed.Padded(edges, mostRankIntervals+1)...)
 }
 
 func (c *concordance) Vector(at analysis.Release, public []byte, record analysis.Record, out analysis.Sink) {
@@ -81,18 +72,14 @@ func (c *concordance) Vector(at analysis.Release, public []byte, record analysis
 		values[surveyLength+sort.SearchFloat64s(scoreEdges[1:len(scoreEdges)-1], score)] = float32(o.weight)
 		return
 	}
-	rank := sort.Search(mostRanks, func(i int) bool { return score <= floats(public).at(i) })
-	o.count(public[floatSize*mostRanks:], values[rank*cellsFor(mostRankIntervals):])
-}
-
-func (c *concordance) Apply(state []byte, at analysis.Release, sum analysis.Sum) ([]byte, error) {
-	return []slot{c.outline, c.ranks}[at.Stage].with(state, sum, c.precision), nil
+	rank := sort.Search(mostRanks, func(i int) bool { return score <= packed.Floats(public).At(i) })
+	o.count(public[packed.Size*mostRanks:], values[rank*cellsFor(mostRankIntervals):])
 }
 
 func (c *concordance) Result(state []byte, _ []float64, result *study.Result) error {
-	outline, outlineNoise, outlined := c.outline.read(state)
-	values, noise, counted := c.ranks.read(state)
-	if !outlined || !counted {
+	outline, outlineNoise := c.Released(state, 0)
+	values, noise := c.Released(state, 1)
+	if outline == nil || values == nil {
 		result.Cautions = append(result.Cautions, "There is no concordance, since a release on the held-out records was lost.")
 		return nil
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/internal/analysis/newton"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 )
 
@@ -80,21 +81,21 @@ const (
 	planLength = readingsAt + mostIntervals + 1
 )
 
-type packedPlan floats
+type packedPlan packed.Floats
 
 func (p plan) pack() packedPlan {
-	return packedPlan(slices.Concat(pack([]float64{p.limit, p.tick}, boundsAt), pack(p.bounds, mostPieces+1), pack(p.times, mostIntervals+1), pack(p.hazards, mostIntervals+1)))
+	return packedPlan(slices.Concat(packed.Padded([]float64{p.limit, p.tick}, boundsAt), packed.Padded(p.bounds, mostPieces+1), packed.Padded(p.times, mostIntervals+1), packed.Padded(p.hazards, mostIntervals+1)))
 }
 
-func (p packedPlan) limit() float64      { return floats(p).at(0) }
-func (p packedPlan) tick() float64       { return floats(p).at(1) }
-func (p packedPlan) bound(k int) float64 { return floats(p).at(boundsAt + k) }
+func (p packedPlan) limit() float64      { return packed.Floats(p).At(0) }
+func (p packedPlan) tick() float64       { return packed.Floats(p).At(1) }
+func (p packedPlan) bound(k int) float64 { return packed.Floats(p).At(boundsAt + k) }
 
 // onClock gives an outcome with the clock's reading as its time, and ends follow-up where the clock does.
 func (p packedPlan) onClock(o outcome) outcome {
 	read := func(time float64) (reading float64, beyond bool) {
-		k, share, beyond := locate(floats(p[floatSize*timesAt:floatSize*readingsAt]), time)
-		return between(floats(p).at(readingsAt+k), floats(p).at(readingsAt+k+1), share), beyond
+		k, share, beyond := locate(packed.Floats(p[packed.Size*timesAt:packed.Size*readingsAt]), time)
+		return between(packed.Floats(p).At(readingsAt+k), packed.Floats(p).At(readingsAt+k+1), share), beyond
 	}
 	end, beyond := read(o.time)
 	o.event = o.event && !beyond

@@ -35,8 +35,8 @@ func (a *Analysis) reportCurves(state []byte, s *study.Survival, result *study.R
 			s.LogRankP = new(portable.ChiSquareTail(chiSquare, freedom))
 		}
 	}
-	switch _, _, released := a.curves.read(state); {
-	case !released:
+	switch released, _ := a.chain.Released(state, curvesStage); {
+	case released == nil:
 		caution(result, "There are no survival curves, since their release was lost.")
 	case len(names) == 0:
 		caution(result, "There are no survival curves, since too few records stand out from the noise.")

@@ -5,6 +5,7 @@ import (
 
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 )
 
@@ -22,8 +23,8 @@ const (
 
 // A survey is a first, rough look at the times, from which later releases take their intervals.
 type survey struct {
-	edges  []float64
-	packed floats
+	edges    []float64
+	edgeList packed.Floats
 	// top is the end of the time's range, at which later times are held.
 	top float32
 }
@@ -36,7 +37,7 @@ func newSurvey(data dataset.Schema, horizon float64) survey {
 	for _, share := range surveyShares {
 		s.edges = append(s.edges, share*horizon)
 	}
-	s.packed = pack(s.edges, len(s.edges))
+	s.edgeList = packed.Padded(s.edges, len(s.edges))
 	return s
 }
 
@@ -51,7 +52,7 @@ func (s survey) vector(o outcome, values []float32) {
 	whole := o.time == math.Floor(o.time)
 	values[surveyLength-1] = float32(o.weight * wholeWeight * (indicator(whole) - indicator(!whole)))
 	o.weight *= tableWeight
-	o.count(s.packed, values)
+	o.count(s.edgeList, values)
 }
 
 // followUp is what a survey has shown.

@@ -15,6 +15,7 @@ import (
 	"github.com/coinfold/coinfold/analysis"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/analysis/newton"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 	"github.com/coinfold/coinfold/study"
 )
@@ -46,11 +47,11 @@ type Analysis struct {
 	task    analysis.Task
 	options Options
 	// time and by are where those columns start among a record's inputs.
-	time, by      int
-	groups        []string
-	survey        survey
-	times, curves slot
-	stages        []analysis.Stage
+	time, by int
+	groups   []string
+	survey   survey
+	chain    packed.Chain // of the times and the curves
+	stages   []analysis.Stage
 	// fitter is nil without covariates. It has fitShare of the budget.
 	fitter   *newton.Fitter
 	fitShare float64
@@ -79,14 +80,13 @@ func New(task analysis.Task, o Options) (*Analysis, error) {
 	if o.By != "" {
 		a.groups = by.Values
 	}
-	a.times = slot{0, surveyLength}
-	a.curves = slot{a.times.end(), len(a.groups) * cellsFor(mostIntervals)}
 	timesShare, curvesShare := shares(task.Data)
 	a.fitShare = max(1-timesShare-curvesShare, 0)
 	a.stages = []analysis.Stage{
-		{Name: "follow-up times", Multiplier: multiplier(timesShare), Length: a.times.length},
-		{Name: "survival curves", Multiplier: multiplier(curvesShare), Length: a.curves.length},
+		{Name: "follow-up times", Multiplier: multiplier(timesShare), Length: surveyLength},
+		{Name: "survival curves", Multiplier: multiplier(curvesShare), Length: len(a.groups) * cellsFor(mostIntervals)},
 	}
+	a.chain = packed.NewChain(task.Precision, a.stages...)
 	fitter, err := newton.New(task, newton.Options{
 		Family: study.Hazards, References: o.References, Omit: time.Name, Bins: o.Bins, Extra: mostPieces - 1, Share: a.fitShare,
 	})
@@ -132,7 +132,7 @@ func (a *Analysis) Stages() []analysis.Stage { return slices.Clone(a.stages) }
 
 // Start implements [analysis.Analysis].
 func (a *Analysis) Start() []byte {
-	state := make([]byte, a.curves.end())
+	state := a.chain.Start()
 	if a.fitter != nil {
 		state = append(state, a.fitter.Start()...)
 	}
@@ -140,22 +140,22 @@ func (a *Analysis) Start() []byte {
 }
 
 // fit is the fitter's part of a state.
-func (a *Analysis) fit(state []byte) []byte { return state[a.curves.end():] }
+func (a *Analysis) fit(state []byte) []byte { return state[a.chain.Length():] }
 
 // A public state has the edges of the curves, the plan, and the fitter's part.
 const (
-	planAt = floatSize * (mostIntervals + 1)
-	fitAt  = planAt + floatSize*planLength
+	planAt = packed.Size * (mostIntervals + 1)
+	fitAt  = planAt + packed.Size*planLength
 )
 
 // Public implements [analysis.Analysis].
 func (a *Analysis) Public(state []byte) []byte {
-	edges := pack(a.edges(state), mostIntervals+1)
+	edges := packed.Padded(a.edges(state), mostIntervals+1)
 	if a.fitter == nil {
 		return edges
 	}
 	p, _ := a.plan(state)
-	return slices.Concat(edges, floats(p.pack()), a.fitter.Public(a.fit(state)))
+	return slices.Concat(edges, packed.Floats(p.pack()), a.fitter.Public(a.fit(state)))
 }
 
 // Vector implements [analysis.Analysis].
@@ -182,24 +182,24 @@ func (a *Analysis) Vector(at analysis.Release, public []byte, record analysis.Re
 // Apply implements [analysis.Analysis].
 func (a *Analysis) Apply(state []byte, at analysis.Release, sum analysis.Sum) ([]byte, error) {
 	if at.Stage < surveyStage {
-		return []slot{a.times, a.curves}[at.Stage].with(state, sum, a.task.Precision), nil
+		return a.chain.Apply(state, at, sum)
 	}
 	fit := a.fit(state)
 	if p, ok := a.plan(state); ok {
 		fit = a.fitter.Step(fit, at.Stage-surveyStage, sum, p.start)
 	}
-	return slices.Concat(state[:a.curves.end()], fit), nil
+	return slices.Concat(state[:a.chain.Length()], fit), nil
 }
 
 // shift is μ for the whole analysis, as the first release that came shows it.
 func (a *Analysis) shift(state []byte) float64 {
-	_, times, _ := a.times.read(state)
-	_, curves, _ := a.curves.read(state)
+	_, times := a.chain.Released(state, timesStage)
+	_, curves := a.chain.Released(state, curvesStage)
 	return 1 / cmp.Or(times/a.stages[timesStage].Multiplier, curves/a.stages[curvesStage].Multiplier, 1e-9)
 }
 
 func (a *Analysis) followUp(state []byte) followUp {
-	values, noise, _ := a.times.read(state)
+	values, noise := releasedOrZero(a.chain, state, timesStage)
 	return a.survey.read(values, noise, 1)
 }
 
@@ -216,11 +216,19 @@ func (a *Analysis) edges(state []byte) []float64 {
 
 // tables returns the life tables of the groups that stand out from the noise, and their names.
 func (a *Analysis) tables(state []byte) (tables []lifeTable, names []string) {
-	values, noise, _ := a.curves.read(state)
+	values, noise := releasedOrZero(a.chain, state, curvesStage)
 	for g, t := range newLifeTables(a.edges(state), values, mostIntervals, noise) {
 		if t.records().exceeds(groupStandsOut) {
 			tables, names = append(tables, t), append(names, a.groups[g])
 		}
 	}
 	return tables, names
+}
+
+// releasedOrZero takes a release that has not come for one of no records.
+func releasedOrZero(chain packed.Chain, state []byte, stage int) (values []float64, noise float64) {
+	if values, noise = chain.Released(state, stage); values == nil {
+		values = make([]float64, chain.Stages()[stage].Length)
+	}
+	return values, noise
 }

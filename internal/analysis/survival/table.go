@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"github.com/coinfold/coinfold/internal/analysis/denoise"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 	"github.com/coinfold/coinfold/study"
 )
@@ -28,16 +29,16 @@ func indicator(holds bool) float64 {
 // locate returns the interval that a time is in, and the share of it that lies before
 // that time. An interval includes its end, and the first also its start. A time past the last
 // edge is beyond, and at the end of the last interval. The last edge may be repeated.
-func locate(edges floats, time float64) (interval int, share float64, beyond bool) {
-	edge := func(i int) float64 { return float64(float32(edges.at(i))) } // as times are rounded
-	last := edges.len() - 1
+func locate(edges packed.Floats, time float64) (interval int, share float64, beyond bool) {
+	edge := func(i int) float64 { return float64(float32(edges.At(i))) } // as times are rounded
+	last := edges.Len() - 1
 	held := min(time, edge(last))
 	interval = sort.Search(last-1, func(i int) bool { return held <= edge(i+1) })
 	return interval, portable.Within((held-edge(interval))/(edge(interval+1)-edge(interval)), 0, 1), time > held
 }
 
 // count puts a record in the cells of a [lifeTable], with a norm of at most its weight.
-func (o outcome) count(edges floats, cells []float32) {
+func (o outcome) count(edges packed.Floats, cells []float32) {
 	interval, lived, beyond := locate(edges, o.time)
 	event := indicator(o.event && !beyond)
 	cells[2*interval] = float32(o.weight * (1 - event) * (1 - lived))
