@@ -103,8 +103,8 @@ func New(task analysis.Task, o Options) (*Fitter, error) {
 	}
 	f.layout = statistics.New(task, cmp.Or(o.Bins, 32))
 	multiplier := func(share float64) float64 { return 1 / math.Sqrt(share*cmp.Or(o.Share, 1)) }
-	// The last block counts every record, and the others only those in the fit.
-	f.stages = []analysis.Stage{{Name: "survey of the columns", Multiplier: multiplier(surveyShare), Blocks: slices.Concat(f.layout.Stage.Blocks, []int{1})}}
+	// The last block counts the records in the fit and those out of it. The others count only the former.
+	f.stages = []analysis.Stage{{Name: "survey of the columns", Multiplier: multiplier(surveyShare), Blocks: slices.Concat(f.layout.Stage.Blocks, []int{2})}}
 	length := f.squaresAt()
 	if f.dispersed() {
 		length += f.capacity + 1

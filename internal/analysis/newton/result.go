@@ -66,8 +66,8 @@ func (f *Fitter) Report(state []byte, result *study.Result) {
 		fitted.Effects = append(fitted.Effects, effect)
 	}
 
-	if out := s.Surveyed - s.Records; out > manyOut*s.Surveyed && out > 3*s.CountNoise {
-		caution("About %.0f%% of the records are left out of the fit, since they have a gap or an unlisted value. If they differ from the rest, the effects may be biased.", 100*out/s.Surveyed)
+	if all := s.Records + s.LeftOut; s.LeftOut > max(manyOut*all, 3*s.CountNoise) {
+		caution("About %.0f%% of the records are left out of the fit, since they have a gap or an unlisted value. If they differ from the rest, the effects may be biased.", 100*s.LeftOut/all)
 	}
 	if len(unsure) > 0 {
 		caution("The records do not determine these effects, so do not rely on them: %s. A column may be constant or follow from others, or a value or its reference may have too few records or events.", strings.Join(unsure, ", "))

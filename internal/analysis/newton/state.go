@@ -23,8 +23,8 @@ type fit struct {
 type scalars struct {
 	// Size counts the parameters, Taken the final rounds so far, and Rounds those of them that are in the average.
 	Size, Taken, Rounds int64
-	// Records counts those in the fit, with a deviation of Doubt. Surveyed counts all, with one of CountNoise.
-	Records, Doubt, Surveyed, CountNoise float64
+	// Records counts those in the fit, with a deviation of Doubt. LeftOut counts the others, with one of CountNoise.
+	Records, Doubt, LeftOut, CountNoise float64
 	// Shift is μ for the final rounds together.
 	Shift float64
 	// Information is the curvature in the intercept, and FirstInformation was that at the start.

@@ -21,11 +21,12 @@ type Survey struct {
 
 // Count is a record's vector in the survey.
 func (f *Fitter) Count(record analysis.Record, out analysis.Sink) {
-	out.Count(len(f.layout.Stage.Blocks), 0)
+	columns, left := out, 0
 	if !f.complete(record) {
-		out = discard{}
+		columns, left = discard{}, 1
 	}
-	f.layout.Vector(analysis.Release{}, nil, record, out)
+	out.Count(len(f.layout.Stage.Blocks), left)
+	f.layout.Vector(analysis.Release{}, nil, record, columns)
 }
 
 type discard struct{}
@@ -49,12 +50,14 @@ type scale struct {
 
 // survey reads the first release into the state.
 func (s *fit) survey(counts []float64, noise float64) Survey {
-	last := len(counts) - 1
+	last := len(counts) - 2
 	estimate, scaling := s.layout.Estimate(counts[:last], noise), inputs.Declared(s.schema)
 	estimate.Rescale(scaling)
 	summaries := estimate.Summaries()
-	s.Records, s.Doubt, s.Surveyed = max(estimate.Records, 1), estimate.Doubt, counts[last]
-	s.CountNoise = noise
+	// The columns' totals and the last block count the same records. Weigh the two by their precision.
+	direct := 1 / (1 + portable.Square(noise/max(estimate.Doubt, 1e-9)))
+	s.Records = max(estimate.Records+float64(direct*(counts[last]-estimate.Records)), 1)
+	s.Doubt, s.LeftOut, s.CountNoise = noise*math.Sqrt(direct), counts[last+1], noise
 	s.Shift = finalShift(noise/math.Sqrt(float64(len(s.stages[SurveyStage].Blocks))), surveyShare)
 	for i, t := range s.terms {
 		rough := scaling.Inputs[t.input()]

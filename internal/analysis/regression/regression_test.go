@@ -160,6 +160,18 @@ func TestARareValueWithAStrongEffectIsCovered(t *testing.T) {
 	near(t, "the coverage", covered/(2*studies), 0.95, 0.08)
 }
 
+func TestTheNumberInTheFitIsCovered(t *testing.T) {
+	const studies = 200
+	c, random, covered := cohort{"", event(0), 200, 0, 0.7}, seeded(10), 0.0
+	a, records := c.analysis(), c.sample(c.records, random).records
+	records = append(records, slices.Repeat([]analysis.Record{analysistest.Record(c.task().Data, 1, math.NaN(), 0, 0)}, 50)...)
+	for range studies {
+		result, _ := run(a, records, analysistest.Shift, random)
+		covered += indicator(result.Regression.Records.Low <= 200 && 200 <= result.Regression.Records.High)
+	}
+	near(t, "the coverage", covered/studies, 0.95, 0.04)
+}
+
 func TestCautions(t *testing.T) {
 	rare := cohort{"", event(-5), 2000, 2, 0.7}
 	if result, _ := run(rare.analysis(), rare.sample(rare.records, seeded(4)).records, analysistest.Shift, seeded(4)); !cautions(result, "too rare") {
