@@ -27,7 +27,7 @@ var (
 	counted = regexp.MustCompile(`\b(count|n|num|number|no of|times|stays|visits|admissions|episodes|children|kids|parity|pregnancies|nodes|drinks|cigarettes|comorbidities)\b`)
 	// One may have none of a quantity, but not of a vital sign, whatever its unit.
 	quantity = regexp.MustCompile(`\b(dos(e|es|age)|amount|cost|charges?|paid|payment|income|gain|loss|packs?|duration|minutes|hours|days)\b|\b(mg|mcg|gy)$`)
-	vital    = regexp.MustCompile(`chol|pressure|bp\b|glucose|\b(bmi|pulse|heart rate|height|weight|temp(erature)?)\b`)
+	vital    = regexp.MustCompile(`chol|pressure|bp\b|glucose|insulin|thickness|albumin|sodium|creatinine|ha?emoglobin|\b(age|bmi|pulse|heart rate|height|weight|temp(erature)?)\b`)
 )
 
 // A verdict is what becomes of one column.
@@ -35,6 +35,7 @@ type verdict struct {
 	column  dataset.Column
 	seen    profile // its values, as the task reads them
 	remark  string  // for the reader of the task
+	doubt   string  // a guess that the reader must check
 	leftOut string  // the reason, if it is
 }
 
@@ -118,15 +119,18 @@ func (d *drafter) groups(name string, cells, owners []string, length int) verdic
 }
 
 // hasTrueZeros reports whether 0 is a value, however far from it the others lie: as a dose
-// of 0 is, and a cholesterol of 0 is not. Where the name does not tell, a gap is the rarer.
+// of 0 is, and a cholesterol of 0 is not. Where the name does not tell, a few zeros are gaps:
+// to take many true ones for gaps would move a mean far, and put their rows out of a fit.
 func (p profile) hasTrueZeros(name string) bool {
 	name = words(name)
 	named := quantity.MatchString(name)
 	if vital.MatchString(name) {
 		return named && strings.Contains(name, "dos")
 	}
-	return named || 3*p.share(func(v value) bool { return v.number == 0 }) > 1
+	return named || 20*p.share(isNought) > 1
 }
+
+func isNought(v value) bool { return v.number == 0 }
 
 // isCount reports whether a few whole numbers are counts and not codes: by their
 // name, or because they thin out from 0 into a tail.
@@ -168,6 +172,12 @@ func judgeNumbers(name string, p profile, r role) verdict {
 		if !trueZeros && numbers.staysOffZero() && !slices.Contains(sentinels, 0) && !slices.Contains(strings.Fields(words(name)), "age") {
 			v.column.Missing, v.remark = append(v.column.Missing, "0"), cmp.Or(v.remark, "no value is near 0, so 0 is a gap")
 		}
+	}
+	switch zeros := 100 * p.share(func(v value) bool { return v.isNumber && isNought(v) }); {
+	case slices.Contains(sentinels, 0):
+		v.doubt = fmt.Sprintf(`is 0 in %.2g%% of the sample, which is taken for a gap; if it is a value, remove "0" from the column's missing in the task`, zeros)
+	case zeros > 0 && v.column.Range != nil && !r.time && !quantity.MatchString(words(name)) && numbers.without(isNought).staysOffZero():
+		v.doubt = fmt.Sprintf(`is 0 in %.2g%% of the sample, far from its other values, which is taken for a value; if it marks a gap, give the column missing = ["0"] in the task`, zeros)
 	}
 	for _, sentinel := range sentinels {
 		v.column.Missing = append(v.column.Missing, fmt.Sprint(sentinel))

@@ -156,6 +156,9 @@ func (s *sample) spelt(name string) string { return s.names[findColumn(s.names, 
 func (d *drafter) add(name string, v verdict) {
 	if v.leftOut == "" {
 		d.Schema.Columns, d.remarks[name], d.seen[name] = append(d.Schema.Columns, v.column), v.remark, v.seen
+		if v.doubt != "" {
+			d.warn("%s %s", table.Quote(name), v.doubt)
+		}
 	} else if findColumn([]string{d.Schema.Label}, name) < 0 && !slices.Contains(d.Schema.Ignore, name) {
 		d.Schema.Ignore, d.LeftOut = append(d.Schema.Ignore, name), append(d.LeftOut, LeftOut{name, v.leftOut})
 		d.remarks[name] = v.leftOut

@@ -82,6 +82,7 @@ func TestWhatBecomesOfEachKindOfColumn(t *testing.T) {
 		{"dose", mostly(age, 9, "0"), "range = [0, 100] }"},
 		{"dose", age, "range = [20, 90] }"},
 		{"x", mostly(age, 2, "0"), "range = [0, 100] }"},
+		{"x", mostly(age, 9, "0"), "range = [0, 100] }"},
 		{"x", func(i int) any { return max(0, i-192) * 17 }, "range = [0, 250] }"},
 		{"date_diff", age, dates},
 		{"change", func(i int) any { return scattered(i, -9, 19) }, "range = [-15, 15] }"},
@@ -298,4 +299,13 @@ func FuzzSample(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestAGuessAtAFarZeroIsNeverSilent(t *testing.T) {
+	for name, want := range map[string]string{"premium": "taken for a value", "cholesterol": "taken for a gap"} {
+		d := must(draftOf(t, rows(name+",y", 200, func(i int) string { return fmt.Sprint(min(i%5, 1)*scattered(i, 150, 61), ",", i%2) }), Options{Label: "y"}))
+		if said := strings.Join(d.Warnings, " "); !strings.Contains(said, "is 0 in 20% of the sample") || !strings.Contains(said, want) {
+			t.Errorf("%s: the warnings are %q", name, said)
+		}
+	}
 }
