@@ -5,12 +5,15 @@ import (
 	"errors"
 	"math"
 	"os"
+	"path/filepath"
+	"reflect"
 	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/coinfold/coinfold/aggregator"
 	"github.com/coinfold/coinfold/internal/protocol/ledger"
+	"github.com/coinfold/coinfold/study"
 )
 
 // The folders testdata/version-* are as released programs left them, with keys made
@@ -19,6 +22,38 @@ import (
 const export = "flagg export --task task.toml --state north --out so-far.safetensors"
 
 func near(got, want float64) bool { return math.Abs(got-want) < 1e-6 }
+
+// releasedModel is the file that earlier versions wrote from a folder's state.
+func releasedModel(t *testing.T, folder string) string {
+	file, err := os.ReadFile(filepath.Join("testdata", "version-3-models", folder+".safetensors"))
+	must(t, err)
+	return string(file)
+}
+
+// sameReleases compares all of a model file but the figures that are drawn from its releases.
+func (f *federation) sameReleases(name, folder string) bool {
+	var results [2]*study.Result
+	for i, file := range []string{f.read(name), releasedModel(f.T, folder)} {
+		r, err := study.Decode([]byte(file))
+		must(f.T, err)
+		var noisy []study.Bin
+		for _, column := range r.Statistics.Columns {
+			for _, bin := range column.Bins {
+				noisy = append(noisy, study.Bin{Noisy: bin.Noisy})
+			}
+		}
+		r.Holdout, r.Statistics, results[i] = nil, &study.Statistics{Records: r.Statistics.Records, Label: study.Summary{Bins: noisy}}, r
+	}
+	return reflect.DeepEqual(results[0], results[1])
+}
+
+func TestAFinishedTaskThatLostItsModelFileGetsTheSameModel(t *testing.T) {
+	f := stored(t, "version-2-finished")
+	f.write("ward/model.safetensors", releasedModel(t, "version-3-finished")) // of another run
+	if f.reopen("ward"); !f.sameReleases("ward/model.safetensors", "version-2-finished") {
+		t.Error("the model or its releases have changed")
+	}
+}
 
 func TestFinishedTasksStillOpen(t *testing.T) {
 	t.Parallel()
@@ -44,6 +79,9 @@ func TestFinishedTasksStillOpen(t *testing.T) {
 				parties, want.Epsilon = []string{"north", "clinic"}, 2.01000457
 			}
 			for _, name := range parties {
+				if folder != "version-1" { // whose bare weights are written again as they were
+					f.write(name+"/model.safetensors", releasedModel(t, folder))
+				}
 				got := f.reopen(name)
 				if got.ModelSHA256 != want.ModelSHA256 || got.Rounds != want.Rounds || got.ReleasesCharged+got.Uploads != want.Rounds ||
 					!near(got.Epsilon, want.Epsilon) || !near(got.Statistics.Records, want.Statistics.Records) || !near(got.Holdout.Records, want.Holdout.Records) {
@@ -125,10 +163,6 @@ func TestAVersion2StudyResumes(t *testing.T) {
 // The folders version-*-steps hold a drafted task with bound_updates, killed after the statistics and 5 of its 12 rounds.
 func TestAStoredRunGoesThroughItsSteps(t *testing.T) {
 	t.Parallel()
-	models := map[string]string{
-		"version-2-steps": "8d7e17c5954534b2b9016fe230f8a94a2f79167021a22fe7418dc4c2c32eff2f",
-		"version-3-steps": "dbbc666e8b41be589e781a95aab82a2557bd01b5e4bd37770de1e3b467517b42",
-	}
 	for name, resume := range map[string]func(*federation){
 		"version-2-steps as it is": (*federation).resume,
 		"version-2-steps amended":  func(f *federation) { f.moveToFreePorts(); f.start(everyone...) },
@@ -138,7 +172,7 @@ func TestAStoredRunGoesThroughItsSteps(t *testing.T) {
 			folder, _, _ := strings.Cut(name, " ")
 			f := stored(t, folder)
 			before := f.exportTwice()
-			if before.Rounds != 5 || before.ReleasesCharged != 5 || !near(before.Epsilon, 1.98709817) || before.ModelSHA256 != models[folder] {
+			if before.Rounds != 5 || before.ReleasesCharged != 5 || !near(before.Epsilon, 1.98709817) || !f.sameReleases("so-far.safetensors", folder) {
 				t.Errorf("exported %+v", before)
 			}
 			if status := f.result("flagg status --state south"); status.Rounds != 5 || !near(status.Epsilon, before.Epsilon) {

@@ -79,21 +79,18 @@ func TestEachAnalysisRunsByTheRealProtocolUnderEachTrust(t *testing.T) {
 	f.refuses("flclient predict --model odds/model.safetensors --data new.csv --at 400", "not one of survival")
 }
 
-// version-3-survival is a study of persons in a cohort, with a holdout, killed during its fit.
-// model.safetensors, of version 2, is from another run of it.
+// version-3-survival is a study of persons in a cohort, with a holdout. Client ward missed its
+// first release, and all were killed after the first of its final rounds. model.safetensors, of version 2, is from another run of it.
 func TestAStoredSurvivalStudyResumesAndSaysWhoLeft(t *testing.T) {
 	f := stored(t, "version-3-survival")
-	for _, name := range clients {
-		f.write(name+".csv", cohort(name, 2000))
-	}
 	f.write("new.csv", "smoker,age\nyes,60\n")
-	if risks, _ := f.command(0, "flclient predict --model model.safetensors --data new.csv --at 400"); risks != "RISKS" {
+	if risks, _ := f.command(0, "flclient predict --model model.safetensors --data new.csv --at 400"); !strings.HasPrefix(risks, "time,risk\n400,0.6743") {
 		t.Errorf("the stored model predicts %q", risks)
 	}
 	f.resume()
 	f.finishAlike()
 	found := f.findings(f.processes["ward"].stdout.String())
-	if len(found.Curves) != 2 || math.Abs(found.Coefficients[1].Estimate-smokingEffect) > 0.8 || found.Holdout.Records < 150 {
+	if len(found.Curves) != 2 || math.Abs(found.Coefficients[1].Estimate-smokingEffect) > 0.5 || found.Holdout.Records < 150 {
 		t.Errorf("ended with %+v", found)
 	}
 	if !strings.Contains(strings.Join(found.Cautions, " "), `the absent include "ward"`) {

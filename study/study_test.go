@@ -96,7 +96,7 @@ func TestAModelFileRoundTripsAndStaysPlainWeights(t *testing.T) {
 
 func TestADamagedDescriptionIsRefused(t *testing.T) {
 	for _, c := range [][3]string{
-		{`"version":1`, `"version":2`, "upgrade"}, {`"spread":10`, `"spread":0`, "no spread"}, {`"input":[2]`, `"input":[3]`, "takes 3 inputs"},
+		{`"version":1`, `"version":3`, "upgrade"}, {`"spread":10`, `"spread":0`, "no spread"}, {`"input":[2]`, `"input":[3]`, "takes 3 inputs"},
 		{`"yes"`, `"yes","maybe"`, "the data has 3"}, {`"inputs"`, `"other"`, "scales"}, {`{"version`, `{{"version`, "damaged"},
 	} {
 		file := must(safetensors.Decode(must(byAge().Encode())))

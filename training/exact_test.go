@@ -91,11 +91,11 @@ func TestInvariant7ModelFilesArePinned(t *testing.T) {
 	}{
 		"adam": {[]string{"a", "b"}, func(t *Task) {
 			t.Training.Optimiser, t.Training.WeightDecay, t.Training.Average, t.Model.BalanceClasses = Adam, 0.3, 0.8, true
-		}, "e9ca224dd53b58af"},
+		}, "1a22e9adb4b287ec b95f24093a4ca233"},
 		"cosine": {[]string{"a", "b", "c"}, func(t *Task) {
 			t.Training.Schedule, t.Training.LearningRateDecay, t.Training.WarmupRounds = Cosine, 0.9, 3
-		}, "4196fdb7044c1722"},
-		"regression": {nil, func(*Task) {}, "bd47772b1d73f358"},
+		}, "36356e8e282321d6 72449c0cfd5200b4"},
+		"regression": {nil, func(*Task) {}, "b6bc26924a1b6e4c 92d171bf9c48d2fe"},
 	} {
 		plan := must(studyTask(c.classes, backend("dng"), c.edit).Plan())
 		server, random := must(plan.NewServer()), seeded.Stream(1, name)

@@ -1,16 +1,15 @@
 package newton
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
 
 	"github.com/coinfold/coinfold/analysis"
+	"github.com/coinfold/coinfold/internal/analysis/packed"
 	"github.com/coinfold/coinfold/internal/portable"
 )
 
 const (
-	floatSize = 8
 	// A public state starts with the size, the dispersion, and the gains of a warm-up and of a final round.
 	gainsLength  = 5
 	headerLength = 2 + 2*gainsLength
@@ -30,22 +29,7 @@ func (f *Fitter) Public(state []byte) []byte {
 	if f.dispersed() {
 		values = append(values, slices.Concat(s.directions()...)...)
 	}
-	public, _ := binary.Append(nil, binary.LittleEndian, values)
-	return public
-}
-
-// floats is a list of numbers that is read in place.
-type floats []byte
-
-func (f floats) from(i int) floats { return f[floatSize*i:] }
-
-func (f floats) at(i int) float64 { return math.Float64frombits(binary.LittleEndian.Uint64(f.from(i))) }
-
-func (f floats) dot(x []float64) (sum float64) {
-	for i, value := range x {
-		sum += float64(value * f.at(i))
-	}
-	return sum
+	return packed.Of(values...)
 }
 
 // A Round is what a record's vector needs of a public state. It allocates nothing.
@@ -57,21 +41,21 @@ type Round struct {
 
 	fitter                              *Fitter
 	gains                               gains
-	scales, beta, whitening, directions floats
+	scales, beta, whitening, directions packed.Floats
 }
 
 // Round reads a public state for one of the stages after the survey.
 func (f *Fitter) Round(stage int, public []byte) Round {
-	header := floats(public)
-	g := header.from(2)
+	header := packed.Floats(public)
+	g := header.From(2)
 	if stage == finalStage {
-		g = g.from(gainsLength)
+		g = g.From(gainsLength)
 	}
-	r := Round{Size: int(header.at(0)), Dispersion: header.at(1), fitter: f, gains: gains{g.at(0), g.at(1), g.at(2), g.at(3), g.at(4)}}
-	r.scales = header.from(headerLength)
-	r.beta = r.scales.from(2 * len(f.terms))
-	r.whitening = r.beta.from(f.capacity)
-	r.directions = r.whitening.from(f.capacity * f.capacity)
+	r := Round{Size: int(header.At(0)), Dispersion: header.At(1), fitter: f, gains: gains{g.At(0), g.At(1), g.At(2), g.At(3), g.At(4)}}
+	r.scales = header.From(headerLength)
+	r.beta = r.scales.From(2 * len(f.terms))
+	r.whitening = r.beta.From(f.capacity)
+	r.directions = r.whitening.From(f.capacity * f.capacity)
 	return r
 }
 
@@ -80,18 +64,18 @@ func (f *Fitter) Round(stage int, public []byte) Round {
 func (r *Round) Inputs(x []float64, record analysis.Record) (complete bool) {
 	x[0] = 1
 	for i, t := range r.fitter.terms {
-		x[1+i] = (float64(record.Inputs[t.input()]) - r.scales.at(2*i)) * r.scales.at(2*i+1)
+		x[1+i] = (float64(record.Inputs[t.input()]) - r.scales.At(2*i)) * r.scales.At(2*i+1)
 	}
 	return r.fitter.complete(record)
 }
 
 // Predictor is β·x over the parameters from first on, as far as x goes.
-func (r *Round) Predictor(first int, x []float64) float64 { return r.beta.from(first).dot(x) }
+func (r *Round) Predictor(first int, x []float64) float64 { return r.beta.From(first).Dot(x) }
 
 // Whiten sets the Size entries of z to P times the vector that has x from first on, and is 0 elsewhere.
 func (r *Round) Whiten(z []float64, first int, x []float64) {
 	for i := range z {
-		z[i] = r.whitening.from(i*r.Size + first).dot(x)
+		z[i] = r.whitening.From(i*r.Size + first).Dot(x)
 	}
 }
 
@@ -136,7 +120,7 @@ func (r *Round) SetSquares(values []float32, z []float64, residual float64) {
 	var room [MaxSize]float64
 	squares := room[:len(z)]
 	for i := range squares {
-		squares[i] = r.gains.square * portable.Square(residual*r.directions.from(i*r.Size).dot(z))
+		squares[i] = r.gains.square * portable.Square(residual*r.directions.From(i*r.Size).Dot(z))
 	}
 	factor := r.gains.squares() / max(1, math.Sqrt(portable.Dot(squares, squares)))
 	for i, square := range squares {
