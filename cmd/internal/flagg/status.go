@@ -32,11 +32,11 @@ func (c *statusCommand) Run(out *cli.Output) error {
 	if status.Running {
 		phase = "running, " + phase
 	}
-	rows := []string{
-		"aggregator", status.Name, "state", phase, "rounds", fmt.Sprint(status.Rounds),
-		"releases charged", fmt.Sprintf("%d of %d", status.ReleasesCharged, status.ReleasesAllowed),
-		"epsilon", status.Spent.String(), "epsilon budget", display.Epsilon(status.EpsilonBudget),
+	rows := []string{"aggregator", status.Name, "state", phase}
+	if status.ReleasesAllowed > 0 { // these are of training
+		rows = append(rows, "rounds", fmt.Sprint(status.Rounds), "releases charged", fmt.Sprintf("%d of %d", status.ReleasesCharged, status.ReleasesAllowed))
 	}
+	rows = append(rows, "epsilon", status.Spent.String(), "epsilon budget", display.Epsilon(status.EpsilonBudget))
 	if status.Step != "" && status.Ending {
 		rows = append(rows, "step", status.Step+", after finish")
 	} else if status.Step != "" {

@@ -88,11 +88,11 @@ func (f *Fitter) Report(state []byte, result *study.Result) {
 func (s *fit) failure() string {
 	switch {
 	case !s.begun():
-		return "the survey of the columns was lost"
+		return "the survey of the columns is missing"
 	case s.Records <= max(4*s.Doubt, float64(s.Size)):
 		return "too few records without a gap or an unlisted value stand out from the noise"
 	case s.Rounds == 0:
-		return "the last releases of the fit were lost"
+		return "the last releases of the fit are missing"
 	}
 	return ""
 }

@@ -80,7 +80,7 @@ func (c *concordance) Result(state []byte, _ []float64, result *study.Result) er
 	outline, outlineNoise := c.Released(state, 0)
 	values, noise := c.Released(state, 1)
 	if outline == nil || values == nil {
-		result.Cautions = append(result.Cautions, "There is no concordance, since a release on the held-out records was lost.")
+		result.Cautions = append(result.Cautions, "There is no concordance, since a release on the held-out records is missing.")
 		return nil
 	}
 	edges, tops, tick := c.layout(state)

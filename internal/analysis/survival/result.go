@@ -37,7 +37,7 @@ func (a *Analysis) reportCurves(state []byte, s *study.Survival, result *study.R
 	}
 	switch released, _ := a.chain.Released(state, curvesStage); {
 	case released == nil:
-		caution(result, "There are no survival curves, since their release was lost.")
+		caution(result, "There are no survival curves, since their release is missing.")
 	case len(names) == 0:
 		caution(result, "There are no survival curves, since too few records stand out from the noise.")
 	case len(names) < len(a.groups):

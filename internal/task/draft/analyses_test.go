@@ -127,7 +127,7 @@ func TestAFitTakesAColumnOfMostlyGapsOnlyIfAsked(t *testing.T) {
 }
 
 func TestTheEventIsTheSecondClass(t *testing.T) {
-	for _, pair := range [][2]string{{"1", "2"}, {"0:LIVING", "1:DECEASED"}, {"censored", "Death"}, {"survived", "died"}, {"no-recurrence-events", "recurrence-events"}, {"0:DiseaseFree", "1:Other"}} {
+	for _, pair := range [][2]string{{"1", "2"}, {"0:LIVING", "1:DECEASED"}, {"censored", "Death"}, {"A", "D"}, {"survived", "died"}, {"no-recurrence-events", "recurrence-events"}, {"0:DiseaseFree", "1:Other"}} {
 		// The event is the commoner, and comes first in the file.
 		text := rows("x,y", 60, func(i int) string { return fmt.Sprint(i%2, ",", pick(pair[1], pair[1], pair[0])(i)) })
 		if got := must(draftOf(t, text, Options{Label: "y"})).Schema.Classes; !slices.Equal(got, pair[:]) {

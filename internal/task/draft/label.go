@@ -20,7 +20,7 @@ const (
 
 var (
 	// These match the words of a label's value, or of its name.
-	happened      = regexp.MustCompile(`\b(dead|death|died|deceased|expired|event|fail|relaps|recur|progress)`)
+	happened      = regexp.MustCompile(`^d$|\b(dead|death|died|deceased|expired|event|fail|relaps|recur|progress)`)
 	spared        = regexp.MustCompile(`\b(alive|living|censor|surviv(ed|or)|(free|no|not|non|none|without)\b)`)
 	leadingNumber = regexp.MustCompile(`^\d+\b`)
 )
@@ -86,8 +86,8 @@ func (d *drafter) declareNumber(p profile, log bool) error {
 }
 
 // isEventFirst reports whether the first of two labels is the event: by their words, then by
-// their numbers, as in 1 and 2, and else if it is the rarer.
-func isEventFirst(first, second value) bool {
+// their numbers, as in 1 and 2, and else, as a guess, if it is the rarer.
+func isEventFirst(first, second value) (_, guessed bool) {
 	gravity := func(v value) int {
 		switch text := words(v.text); {
 		case spared.MatchString(text):
@@ -98,10 +98,10 @@ func isEventFirst(first, second value) bool {
 		return 0
 	}
 	if gravity(first) != gravity(second) {
-		return gravity(first) > gravity(second)
+		return gravity(first) > gravity(second), false
 	}
 	ordered := first.isNumber && second.isNumber || leadingNumber.MatchString(first.text) && leadingNumber.MatchString(second.text)
-	return !ordered && first.count < second.count
+	return !ordered && first.count < second.count, !ordered
 }
 
 // Event lists the labels that make the second of two classes.
@@ -159,8 +159,13 @@ func (d *Draft) declareClasses(p profile) error {
 	case len(p.values) == 2:
 		// The second class is the one whose risk is reported.
 		d.Schema.Classes = p.codes()
-		if sorted := p.sorted(); isEventFirst(sorted[0], sorted[1]) {
+		sorted := p.sorted()
+		first, guessed := isEventFirst(sorted[0], sorted[1])
+		if first {
 			slices.Reverse(d.Schema.Classes)
+		}
+		if guessed && d.analysis == training.Survival {
+			d.warn("the event is taken to be %s, only because it is the rarer label; if that marks the censored records, name the event with --positive", table.Quote(d.Schema.Classes[1]))
 		}
 		if len(common.values) < 2 {
 			d.warn("the task names both classes of the label, though the sample holds one of them under ten times")
