@@ -23,7 +23,7 @@ const (
 	manyColumns  = 50
 
 	// The shares of the statistics with their means, and of the recalibration.
-	meansShare, recalibrationShare = 0.23, 0.15
+	meansShare, recalibrationShare = 0.23, 0.25
 	// describeCounts is about the part of describe's budget that its histograms get.
 	describeCounts = 0.2
 	// enoughForMeans is the held-out records, over the noise of one release, from which sums beat a histogram alone.

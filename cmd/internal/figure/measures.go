@@ -37,7 +37,7 @@ func measures(m *study.Metrics, data dataset.Schema) *Table {
 	add("majority_accuracy", m.MajorityAccuracy, Percent, "Majority baseline", "The accuracy of always answering with the commonest class.")
 	add("r2", m.R2, hundredths, "R²", "The share of the variation that the model explains. 0 is the baseline, and 1 is perfect.")
 	add("mae", m.MAE, Number, "Mean error (MAE)", "How far a prediction is from the true value, on average.")
-	add("rmse", m.RMSE, Number, "Root mean square error (RMSE)", "The size of a typical error, with large misses counting for more. A handful of extreme misses can hide in the noise, and put it above its interval and R² below its own.")
+	add("rmse", m.RMSE, Number, "Root mean square error (RMSE)", "The size of a typical error, with large misses counting for more. Noise can hide a handful of extreme ones, so go by the interval.")
 	add("baseline_rmse", m.BaselineRMSE, Number, "Baseline RMSE", "The error of always answering with the average.")
 	add("mean_prediction", m.MeanPrediction, Number, "Mean prediction", "The average of the model’s answers.")
 	add("observed_mean", m.ObservedMean, Number, "Observed mean", "The average true value. The mean prediction should be close to it.")

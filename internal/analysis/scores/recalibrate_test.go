@@ -46,7 +46,7 @@ var (
 
 func TestRecalibrationMendsASkewedLabelsMean(t *testing.T) {
 	for _, p := range predictedLow {
-		if m := p.mend(t, 0.15, 20); m.before > 0.8 || m.near < 0.9 || m.leastGain < 0 {
+		if m := p.mend(t, 0.25, 20); m.before > 0.8 || m.near < 0.9 || m.leastGain < 0 {
 			t.Errorf("%s: %+v", p.name, m)
 		}
 	}
@@ -54,7 +54,7 @@ func TestRecalibrationMendsASkewedLabelsMean(t *testing.T) {
 
 func TestRecalibrationDoesNoHarm(t *testing.T) {
 	for _, p := range calibrated {
-		if m := p.mend(t, 0.15, 10); math.Abs(m.ratio-1) > 0.005 || m.gain < -0.01 {
+		if m := p.mend(t, 0.25, 10); math.Abs(m.ratio-1) > 0.005 || m.gain < -0.01 {
 			t.Errorf("%s: %+v", p.name, m)
 		}
 	}
@@ -67,7 +67,7 @@ func BenchmarkRecalibration(b *testing.B) {
 	}
 	for _, p := range slices.Concat(predictedLow, calibrated, more) {
 		b.Run(p.name, func(b *testing.B) {
-			m := p.mend(b, 0.15, 200)
+			m := p.mend(b, 0.25, 200)
 			for unit, value := range map[string]float64{"ratio-before": m.before, "ratio": m.ratio, "within-10%": m.near, "R²-gain": m.gain, "least-R²-gain": m.leastGain} {
 				b.ReportMetric(value, unit)
 			}

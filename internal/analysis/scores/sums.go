@@ -46,6 +46,16 @@ func (s summary) doubt() float64 {
 	return portable.Within(0.5+float64(0.45*square/portable.Square(s.mean(errorSum)*s.ends[errorSum])), 1.2, 1.65)
 }
 
+// unseen is what a few errors far beyond a long tail could add to the mean square. The noise hides
+// about as many records as its deviation, and they are put at the end of the declared range, within reason.
+func (s summary) unseen(limit float64) float64 {
+	const longTail, farthest = 1.35, 8
+	if end := s.ends[squareSum]; s.doubt() > longTail {
+		return s.noise * max(portable.Square(min(limit, farthest*end))-portable.Square(end), 0) / s.records
+	}
+	return 0
+}
+
 // A term is the mean of a value that was held within ends. Pairs are for below and above.
 type term struct {
 	mean, variance float64    // of the held value
@@ -101,6 +111,7 @@ func (r reading) sums(s summary) {
 		return figure{t.value(), t.interval(s.records)}.through(func(mean float64) float64 { return portable.Within(mean+offset, low, high) })
 	}
 	square := s.term(squareSum, s.mean(squareSquares), upward, portable.Square)
+	square.hidden[1] = max(square.hidden[1], s.unseen(high-low))
 	gain := s.term(gainSum, s.mean(gainSquares), [2]float64{high - low, high - low}, portable.Square)
 	gain.hidden = [2]float64{gain.hidden[0] / 2, gain.hidden[1] / 2} // its tail is shared between the two sides
 	product := portable.Within(s.mean(squareGains)-float64(s.mean(squareSum)*s.mean(gainSum)), -1, 1)
