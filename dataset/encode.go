@@ -199,7 +199,7 @@ func (e *encoder) isValue(source int, cell string) bool {
 		}
 		_, isDate := table.ParseDate(cell, r.DateFormat)
 		match := r.values.Find(cell)
-		return len(r.Days) > 0 && isDate || match.Index != absent && !(r.Prefixes && match.Loose)
+		return len(r.Days) > 0 && isDate || match.Index != absent && (!r.Prefixes || !match.Loose)
 	})
 }
 

@@ -16,7 +16,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=1
 
-"$python" -m flake8 --config python/setup.cfg dataset examples experiments python
+"$python" -m flake8 --config python/setup.cfg dataset examples experiments internal python
 "$python" -m mypy --config-file python/setup.cfg --cache-dir "$scratch/mypy" \
 	python/coinfold python/coinfold_torch $(find dataset examples experiments -name '*.py')
 

@@ -5,8 +5,10 @@
 
 Flags that it does not know go to flagg new. The rows are dealt to three clients, and the first
 one's are the sample, so use only public tables. The task runs once by the real protocol, and its
-model is then validated. To measure coverage, it is also simulated on bootstrap samples, whose
-truth is the pooled figure. It needs flagg, flclient and resample on PATH, and statsmodels.
+model is then validated. To measure coverage, it is also simulated on samples of three populations:
+the table itself, whose truth is the pooled figure; its inputs, with outcomes drawn from the pooled
+fit; and, for a log-rank test, groups that are alike. It needs flagg, flclient and resample on
+PATH, and statsmodels.
 """
 
 import argparse
@@ -17,7 +19,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Optional
 
 import numpy as np
 import pandas as pd
@@ -25,6 +27,8 @@ import statsmodels.api as sm
 
 CLIENTS = 3
 Z = 1.96
+# How many outcomes each row gets in a population of simulated ones.
+COPIES = 50
 Json = dict[str, Any]
 # An estimate and the ends of its interval, by the figure's name.
 Figures = dict[str, tuple[float, float, float]]
@@ -35,6 +39,8 @@ class Pooled:
     figures: Figures
     # The AUC or the concordance of the pooled fit, on the same rows.
     ranking: float = math.nan
+    # The linear predictor of each row in the fit.
+    predictor: Optional[pd.Series] = None
 
 
 def run(*command: object) -> list[Json]:
@@ -102,9 +108,34 @@ def pooled_fit(table: pd.DataFrame, schema: Json, result: Json, horizon: float) 
         fit = sm.GLM(label, inputs.assign(one=1.0), kind).fit(cov_type="HC0")
     estimates, errors = np.asarray(fit.params), np.asarray(fit.bse)
     figures = {name: (b, b - Z * se, b + Z * se) for name, b, se in zip(inputs, estimates, errors)}
-    if "classes" not in schema:
-        return Pooled(figures)
-    return Pooled(figures, ranking(inputs @ estimates[:inputs.shape[1]], times, label))
+    predictor = inputs.assign(one=1.0).iloc[:, :len(estimates)] @ estimates
+    order = ranking(predictor, times, label) if "classes" in schema else math.nan
+    return Pooled(figures, order, predictor)
+
+
+def with_simulated_outcomes(table: pd.DataFrame, schema: Json, family: str,
+                            fitted: pd.Series) -> pd.DataFrame:
+    """Keep the spread of the real outcomes: their residuals, dispersion or follow-up."""
+    random, label = np.random.default_rng(1), schema["label"]
+    real = table.loc[fitted.index]
+    drawn = random.permutation(np.tile(np.arange(len(real)), COPIES))
+    rows, predictor = real.iloc[drawn].reset_index(drop=True), fitted.to_numpy()[drawn]
+    if family == "linear":
+        return rows.assign(**{label: predictor + random.choice(real[label] - fitted, len(rows))})
+    if family == "poisson":
+        mean = np.exp(fitted)
+        excess = max(((real[label] - mean) ** 2 - mean).sum() / (mean ** 2).sum(), 0.01)
+        frailty = random.gamma(1 / excess, excess, len(rows))
+        return rows.assign(**{label: random.poisson(np.exp(predictor) * frailty)})
+    if family == "logistic":
+        event = random.random(len(rows)) < 1 / (1 + np.exp(-predictor))
+    else:
+        times, had = real[schema["time"]], codes(real[label]) == schema["classes"][1]
+        rate = had.sum() / (times * np.exp(fitted - fitted.mean())).sum()
+        until = random.exponential(np.exp(fitted.mean() - predictor) / rate)
+        end = random.choice(times[~had], len(rows))
+        event, rows[schema["time"]] = until < end, np.minimum(until, end)
+    return rows.assign(**{label: np.array(schema["classes"])[event.astype(int)]})
 
 
 def name_of(effect: Json) -> str:
@@ -162,25 +193,43 @@ def compare(options: argparse.Namespace, flags: list[str], folder: Path) -> None
     files = [folder / f"{client}.csv" for client in range(CLIENTS)]
     for client, path in enumerate(files):
         table[client::CLIENTS].to_csv(path, index=False)
-    study, records = folder / "study", "--records=" + ",".join([str(len(table[::CLIENTS]))] * CLIENTS)
+    study = folder / "study"
+    records = "--records=" + ",".join([str(len(table[::CLIENTS]))] * CLIENTS)
     schema = run("flagg", "new", study, "--like", files[0], records, "--json", *flags)[0]["data"]
     result = try_task(study, files)
-    means = "coefficients" not in result
-    pooled = (pooled_means(table, schema) if means else
-              pooled_fit(table, schema, result, result.get("horizon", math.inf)))
+    means, horizon = "coefficients" not in result, result.get("horizon", math.inf)
+    pooled = pooled_means(table, schema) if means else pooled_fit(table, schema, result, horizon)
     summarise("real protocol", pooled.figures, [private_figures(result)], means, False)
     if not means or "holdout" in result:
         measure_model(folder, files, records, pooled)
-    if options.runs:
-        runs = run("resample", options.runs, study / "task.toml", *files)
-        summarise("simulated", pooled.figures, list(map(private_figures, runs)), means, options.each)
+    if not options.runs:
+        return
+
+    def resample(population: pd.DataFrame) -> list[Json]:
+        population.to_csv(folder / "population.csv", index=False)
+        return run("resample", options.runs, study / "task.toml", folder / "population.csv")
+
+    summarise("real outcomes", pooled.figures, list(map(private_figures, resample(table))),
+              means, options.each)
+    if pooled.predictor is not None:
+        population = with_simulated_outcomes(table, schema, result["family"], pooled.predictor)
+        widths = pooled_fit(population[:len(table)], schema, result, horizon).figures
+        truth = {name: (b, b, b + widths[name][2] - widths[name][1])
+                 for name, (b, _, _) in pooled.figures.items()}
+        summarise("simulated outcomes", truth, list(map(private_figures, resample(population))),
+                  False, options.each)
+    if "log_rank_p" in result:
+        by = flags[flags.index("--by") + 1]
+        alike = table.drop(columns=by).merge(table[by].sample(COPIES, random_state=1), "cross")
+        rejected = [one["survival"]["log_rank_p"] < 0.05 for one in resample(alike)]
+        print(f"groups that are alike: the log-rank test rejects {np.mean(rejected):.3f}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False)
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False,
+                                     formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", type=Path, help="a CSV file with a header")
-    parser.add_argument("--runs", type=int, default=200, help="bootstrap samples (default 200)")
+    parser.add_argument("--runs", type=int, default=200, help="of each population (default 200)")
     parser.add_argument("--each", action="store_true", help="print a line for each figure")
     options, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -70,7 +70,7 @@ func New(task analysis.Task, o Options) (*Analysis, error) {
 		return nil, errors.New("survival: data.classes must list two classes; give first that of the censored records, and then the event")
 	case !(o.Horizon >= 0 && o.Horizon <= time.Range[1]):
 		return nil, fmt.Errorf("survival: horizon %g is not between 0 and %g, where the range of %q ends; change either", o.Horizon, time.Range[1], time.Name)
-	case o.By != "" && !(grouped && by.IsCategory()):
+	case o.By != "" && (!grouped || !by.IsCategory()):
 		return nil, fmt.Errorf("survival: by is %q, which is not a category among data.columns; name one, or remove by", o.By)
 	}
 	if o.Horizon == 0 {

@@ -162,7 +162,7 @@ func judgeNumbers(name string, p profile, r role) verdict {
 		return verdict{leftOut: notGroups}
 	case r.category:
 		v = category(name, numbers, common)
-	case few && numbers.all(isWhole) && !r.number && !(r.interpreted && numbers.isCount(name)):
+	case few && numbers.all(isWhole) && !r.number && (!r.interpreted || !numbers.isCount(name)):
 		if v = category(name, numbers, common); len(numbers.values) > 2 {
 			v.remark = "taken for codes; if they are amounts, give a range instead"
 		}

@@ -61,7 +61,7 @@ func (d *drafter) declareLabel() error {
 	case number, !classes && p.all(isNumber) && p.isMeasurement():
 		return d.declareNumber(p, r.log)
 	case options.fits() && len(p.values) != 2 && p.pair() == nil:
-		return fmt.Errorf("the label %s must have two classes, and has %d values in the sample; say which are the event with --positive VALUE,...", name, len(p.values))
+		return fmt.Errorf("the label %s must have two classes, and has %d values in the sample; list those that are the event in --positive", name, len(p.values))
 	case options.Analysis == training.Survival && spared.MatchString(words(d.Schema.Label)):
 		d.warn("the name of the label %s suggests that it marks those with no event; check which value was taken for the event, and name the other with --positive", name)
 	}

@@ -12,4 +12,5 @@ for name, family, errors in (("logistic", sm.families.Binomial(), "nonrobust"),
                              ("poisson", sm.families.Poisson(), "HC0")):
     table = np.loadtxt(f"{sys.argv[1]}/{name}.txt")
     fit = sm.GLM(table[:, 0], table[:, 1:], family).fit(cov_type=errors)
-    print(", ".join("[]float64{" + ", ".join(f"{v:.6g}" for v in values) + "}" for values in (fit.params, fit.bse)))
+    print(", ".join("[]float64{" + ", ".join(f"{v:.6g}" for v in values) + "}"
+                    for values in (fit.params, fit.bse)))
