@@ -51,6 +51,12 @@ func (e element) cell(raw []byte) string {
 	return strconv.FormatFloat(float64(e.number(raw)), 'f', -1, 32)
 }
 
+// mayBeRounded reports whether a value is too large for its type to hold every whole number near it.
+func (e element) mayBeRounded(raw []byte) bool {
+	digits := [...]int{2: 11, 4: 24, 8: 53}
+	return e.kind == 'f' && math.Abs(float64(e.number(raw))) >= math.Ldexp(1, digits[e.size])
+}
+
 func (e element) number(raw []byte) float32 {
 	bits := e.bits(raw)
 	switch unused := 64 - 8*e.size; {

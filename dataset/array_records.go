@@ -64,6 +64,10 @@ func (r *reading) readRawArrays(features, labels *array) (*Set, error) {
 		for j := range cells {
 			cells[j] = features.element.cell(raw[j*features.element.size:])
 		}
+		if e.person != absent && features.element.mayBeRounded(raw[e.person*features.element.size:]) {
+			return fmt.Errorf("%s: %s: the identifier is too long for the array's type, so different persons may have been rounded to one; number the persons from 1, or save a table",
+				features.name, e.place(e.person, i+1))
+		}
 		e.encode(label, cells, i+1)
 		return nil
 	})

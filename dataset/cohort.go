@@ -72,7 +72,7 @@ func (c Condition) validate(onNumber bool) error {
 	case len(c.Values) == 0 || slices.ContainsFunc(c.Values, func(value string) bool { return table.Fold(value) == "" }):
 		return errors.New("a value is missing; give one, since a gap meets no condition")
 	case c.orders() && (len(c.Values) > 1 || !numeric):
-		return fmt.Errorf("%s takes one number; write it with a decimal point, or compare codes with = or !=", c.Is)
+		return fmt.Errorf("%s takes one number; write it with a decimal point, or compare codes with = or !=. A date cannot be compared; use a column of years, or of days between two dates", c.Is)
 	case onNumber && !numeric:
 		return errors.New("the column is a number; compare it with numbers")
 	}

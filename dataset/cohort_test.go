@@ -2,6 +2,8 @@ package dataset
 
 import (
 	"bytes"
+	"encoding/binary"
+	"math"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -72,6 +74,23 @@ func TestIdentifiersMatchAsCategoriesDo(t *testing.T) {
 	if !set.HasPersons() || ids[3] != ids[4] || ids[1] == ids[2] {
 		t.Errorf("got %x", ids)
 	}
+}
+
+func TestInvariant2DifferentIdentifiersAreNeverRoundedToOne(t *testing.T) {
+	schema := Schema{Label: "y", Features: []string{"x"}, Person: "id"}
+	set := must(loadText(t, "id,x,y\n0e12,1,0\n0e34,1,0\n12e3,1,0\n12000,1,0\n0x1p0,1,0\n1,1,0\n", schema))
+	if found := describePersons("id", set.store.persons); found.Persons != 6 {
+		t.Errorf("got %+v, want 6 persons", found)
+	}
+	load := func(id float32) error {
+		raw := binary.LittleEndian.AppendUint32(make([]byte, 4), math.Float32bits(id))
+		_, err := loadArrays(openNPY, npyFile("<f4", "False", "1, 2", raw...), npyFile("|u1", "False", "1,", 0), schema)
+		return err
+	}
+	if err := load(1<<24 - 1); err != nil {
+		t.Error(err)
+	}
+	wantError(t, load(1<<24), `column "id"`, "rounded to one")
 }
 
 func TestThePersonAndTheCohortArePartOfARecord(t *testing.T) {

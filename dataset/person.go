@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/coinfold/coinfold/internal/format/table"
 )
@@ -35,11 +37,14 @@ func (s Schema) validatePerson() error {
 	return nil
 }
 
-// identify hashes an identifier, spelled in any of the ways that a category may be.
+// identify hashes an identifier, spelled in the ways that a category may be.
 func (e *encoder) identify(cell string) personID {
 	key := table.CodeKey(cell)
 	if key == "" || table.IsNoNumber(cell) || e.nobody[key] {
 		return personID{}
+	}
+	if strings.ContainsFunc(cell, unicode.IsLetter) { // the pseudonyms 0e12 and 0e34 are not both 0
+		key = table.Fold(cell)
 	}
 	hash := sha256.Sum256([]byte("coinfold person 1\n" + key))
 	return personID(hash[:])

@@ -76,6 +76,9 @@ func (s *Set) Person(i int) (id [16]byte, known bool) {
 	return id, id != personID{}
 }
 
+// HasCohort reports whether the records were read with a [Schema.Where].
+func (s *Set) HasCohort() bool { return s.store.outside != nil }
+
 // InCohort reports whether record i meets every condition of [Schema.Where].
 func (s *Set) InCohort(i int) bool { return s.store.outside == nil || !s.store.outside[s.position(i)] }
 

@@ -46,6 +46,8 @@ func (p *Plan) newRecords(client int, source Source) (*records, error) {
 		return nil, errors.New("the client has no source of gradients")
 	case isTable && p.core.Rows != nil && !table.set.HasPersons():
 		return nil, errors.New("the task has privacy.person, and the data has no persons; load it from a table with that column, by the task's own schema")
+	case isTable && len(p.data.Where) > 0 && !table.set.HasCohort():
+		return nil, errors.New("the task has data.where, and the data was loaded without it; load it by the task's own schema")
 	case isTable:
 		r.feeder = table
 		// Without scaling or class weights, what a record is concerns only the caller's engine.

@@ -187,6 +187,7 @@ func TestInvariant2ASourceThatCannotKeepATasksUnitOrCohortIsRefused(t *testing.T
 	design := *filtered.design
 	filtered.design, design.data.Where = &design, []dataset.Condition{{Column: "x", Is: ">", Values: []string{"0"}}}
 	wantError(t, failure(filtered.NewLearner(0, constant(3))), "data.where")
+	wantError(t, failure(filtered.NewLearner(0, BatchSource(halves(3, 1), steep{}))), "loaded without it")
 
 	task := studyTask(twoClasses, byPerson(19, 100))
 	set := clinic(t, task, "")

@@ -17,10 +17,17 @@ from .commands import InFolder, attempt, free_port, run
 class Identifiers(unittest.TestCase):
     def test_invariant2_identifiers_match_as_a_tables_cells_do(self):
         sevens = [7, 7.0, "7.0", " 7", np.int64(7), torch.tensor(7)]
-        gaps = [None, "", float("nan"), pd.NA]
+        gaps = [None, "unknown", float("nan"), pd.NA]
         digests = person_digests([*sevens, *gaps, 8], range(11))
         self.assertEqual(digests[:10], 6 * digests[:1] + 4 * [bytes(32)])
         self.assertEqual(len(set(digests)), 3)
+
+    def test_invariant2_different_identifiers_are_never_rounded_to_one(self):
+        apart = ["0e12", "0e34", "12e3", 12000, np.float32(2**24 - 1), 2.0**40]
+        self.assertEqual(len(set(person_digests(apart, apart))), 6)
+        for rounded in (pd.Series([2**24], dtype="float32"), torch.tensor([2.0**24]), [2.0**53]):
+            with self.assertRaisesRegex(ValueError, "rounded to one"):
+                person_digests(rounded, range(1))
 
     def test_each_record_needs_one(self):
         with self.assertRaisesRegex(ValueError, "2 identifiers for 3 records"):

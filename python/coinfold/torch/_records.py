@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from .._cells import _code_key, is_gap, text
+from .._cells import _code_key, _fold, is_no_number, text
 from ._channel import Task
 from ._weights import raw_bytes
 
@@ -99,12 +99,29 @@ def person_digests(persons: Iterable[object], records: Records | None) -> list[b
     if records is None:
         raise ValueError("persons needs records; without them flclient reads the task's own "
                          "column of identifiers, so leave persons out")
-    cells = [text(each.item() if isinstance(each, Tensor) else each) for each in persons]
-    if len(cells) != len(records):
-        raise ValueError(f"persons has {len(cells)} identifiers for {len(records)} records; "
+    # Iterating over a pandas column would widen its floats, and hide that they are rounded.
+    digests = [_person_digest(each) for each in getattr(persons, "array", persons)]
+    if len(digests) != len(records):
+        raise ValueError(f"persons has {len(digests)} identifiers for {len(records)} records; "
                          "give one for each, in their order")
-    return [bytes(32) if is_gap(cell) else hashlib.sha256(_code_key(cell).encode()).digest()
-            for cell in cells]
+    return digests
+
+
+def _person_digest(identifier: Any) -> bytes:
+    step = 0.0
+    if isinstance(identifier, Tensor):
+        step = torch.finfo(identifier.dtype).eps if identifier.is_floating_point() else 0
+        identifier = identifier.item()
+    elif isinstance(identifier, (float, np.floating)):
+        step = float(np.finfo(type(identifier)).eps)
+    cell = text(identifier)
+    if is_no_number(cell):
+        return bytes(32)
+    if step and abs(identifier) * step >= 2:
+        raise ValueError("an identifier is too long for its type of float, so different persons "
+                         "may have been rounded to one; give integers or text")
+    key = _fold(cell) if any(map(str.isalpha, cell)) else _code_key(cell)
+    return hashlib.sha256(key.encode()).digest()
 
 
 class Reader:
