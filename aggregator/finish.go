@@ -64,7 +64,9 @@ func Finish(ctx context.Context, config Config) (Result, error) {
 		}
 		if now.Finished && (now.running || asked) || answered && now.Ending {
 			result, _, err := resultOf(place, now)
-			result.ModelPath = filepath.Join(config.StateDir, ModelFile)
+			if result.ModelPath = filepath.Join(config.StateDir, ModelFile); err == nil {
+				result.ModelSHA256, _ = setup.Model{Result: result.Study, SHA256: result.ModelSHA256}.StoredAt(result.ModelPath)
+			}
 			return result, err
 		}
 		if !asked && !now.Finished {

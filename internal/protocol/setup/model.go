@@ -3,6 +3,7 @@ package setup
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"log/slog"
 	"os"
 	"slices"
@@ -46,15 +47,23 @@ func hashOf(file []byte) string {
 // earlier version wrote for the same run stays, since its hash may have been published,
 // although this version draws better figures from the same releases.
 func (m Model) Save(path string) (hash string, err error) {
-	if file, err := os.ReadFile(path); err == nil {
-		if earlier, err := study.Decode(file); err == nil && m.sameRun(earlier) {
-			return hashOf(file), nil
-		}
+	if hash, stored := m.StoredAt(path); stored {
+		return hash, nil
 	}
 	return m.SHA256, atomicfile.Write(path, m.File, true)
 }
 
-// sameRun goes by the noisy counts of records, which no other run repeats.
+// StoredAt returns the hash of the file at path if that is of the same run, and otherwise the model's own.
+func (m Model) StoredAt(path string) (hash string, stored bool) {
+	if file, err := os.ReadFile(path); err == nil {
+		if earlier, err := study.Decode(file); err == nil && m.sameRun(earlier) {
+			return hashOf(file), true
+		}
+	}
+	return m.SHA256, false
+}
+
+// sameRun goes by the noisy counts of records, which no other run repeats, and by all that is not a figure.
 func (m Model) sameRun(other *study.Result) bool {
 	counts := func(r *study.Result) (counts [2]float64) {
 		if r.Statistics != nil {
@@ -65,7 +74,12 @@ func (m Model) sameRun(other *study.Result) bool {
 		}
 		return counts
 	}
-	return m.Task.Epsilon != nil && other.Task.Hash == m.Task.Hash && slices.Equal(other.Weights, m.Weights) &&
+	withoutFigures := func(r study.Result) string {
+		r.Statistics, r.Holdout, r.Regression, r.Survival, r.Cautions = nil, nil, nil, nil, nil
+		description, _ := json.Marshal(r) // both have been encoded before
+		return string(description)
+	}
+	return m.Task.Epsilon != nil && withoutFigures(*other) == withoutFigures(*m.Result) && slices.Equal(other.Weights, m.Weights) &&
 		counts(other) == counts(m.Result) && counts(other) != [2]float64{}
 }
 
