@@ -94,6 +94,17 @@ func (a average) variances(dispersion float64) spectrum {
 	return a.curvature.mapped(func(value float64) float64 { return (dispersion + noise/value) / value })
 }
 
+// bending widens a deviation where events are few. Each round's noise then moves the predictor so far
+// that the score is no longer linear, and the error grows with the mean square of that move.
+func (s *fit) bending(a average) float64 {
+	if s.isLinear() {
+		return 1
+	}
+	const most = 3
+	moved := float64(s.Size*s.Rounds) * portable.Square(a.scoreNoise) / s.Information
+	return math.Sqrt(1 + min(moved, most))
+}
+
 // dispersions gives that of all the scores together, and that of each raw coefficient's own,
 // which differ if the residuals are larger for some records than for others. So that
 // noise does not narrow an interval, it takes a clear sign to put one's own under that of all.

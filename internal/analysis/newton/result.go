@@ -45,7 +45,7 @@ func (f *Fitter) Report(state []byte, result *study.Result) {
 		if undetermined {
 			deviation *= undeterminedWidening
 		}
-		effect := newEffect(portable.Dot(row, beta), deviation)
+		effect := newEffect(portable.Dot(row, beta), deviation*s.bending(a))
 		if i == 0 {
 			if f.family != study.Hazards {
 				fitted.Intercept = &effect
@@ -73,7 +73,7 @@ func (f *Fitter) Report(state []byte, result *study.Result) {
 		caution("The records do not determine these effects, so do not rely on them: %s. A column may be constant or follow from others, or a value or its reference may have too few records or events.", strings.Join(unsure, ", "))
 	}
 	if s.FirstInformation < fewestEach*float64(len(f.terms)) {
-		what := "the outcome is too rare"
+		what := "there are too few records, or too few with each outcome,"
 		if f.isLinear() {
 			what = "there are too few records"
 		}

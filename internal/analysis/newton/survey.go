@@ -62,7 +62,7 @@ func (s *fit) survey(counts []float64, noise float64) Survey {
 	for i, t := range s.terms {
 		rough := scaling.Inputs[t.input()]
 		if !t.isCategory() {
-			s.scales[i] = numberScale(rough, s.schema.Columns[t.column].Range, summaries.Columns[t.column].Bins)
+			s.scales[i] = numberScale(rough, s.schema.Columns[t.column].Range, summaries.Columns[t.column].Bins, s.Records)
 			continue
 		}
 		// A rare value is stretched less than its deviation asks, since its share is mostly noise.
@@ -73,7 +73,7 @@ func (s *fit) survey(counts []float64, noise float64) Survey {
 		shares := estimate.ClassShares()
 		return Survey{Records: s.Records, Noise: noise, Mean: shares[1] / (shares[0] + shares[1])}
 	}
-	label := numberScale(*scaling.Target, s.schema.LabelRange, summaries.Label.Bins)
+	label := numberScale(*scaling.Target, s.schema.LabelRange, summaries.Label.Bins, s.Records)
 	return Survey{s.Records, noise, label.Centre, label.Spread}
 }
 
@@ -84,7 +84,7 @@ func finalShift(noise, share float64) float64 {
 
 // numberScale widens a scale that leaves out the tails. The warm-up is slow to
 // mend a spread that is far too small, since the bound cuts the records that would show it.
-func numberScale(rough inputs.Scale, ends []float64, bins []study.Bin) scale {
+func numberScale(rough inputs.Scale, ends []float64, bins []study.Bin, records float64) scale {
 	c := scale{Centre: float64(rough.Centre), Spread: float64(rough.Spread), Low: math.Inf(1), High: math.Inf(-1)}
 	var total, squares, commonest float64
 	for _, bin := range bins {
@@ -96,7 +96,8 @@ func numberScale(rough inputs.Scale, ends []float64, bins []study.Bin) scale {
 	}
 	c.Spread = max(c.Spread, math.Sqrt(squares/max(total, 1)))
 	// If only zeros stand out, as for a rare dose, any other values are likely to be of the range's size.
-	if width := ends[1] - ends[0]; c.Spread < 1e-6*width {
+	// So are the records that noise hides, if they are the most.
+	if width := ends[1] - ends[0]; c.Spread < 1e-6*width || total < records/2 && c.Spread < width/10 {
 		c.Spread, c.Low, c.High = width/10, ends[0], ends[1]
 	}
 	const reach = 4

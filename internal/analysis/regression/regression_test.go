@@ -174,7 +174,7 @@ func TestTheNumberInTheFitIsCovered(t *testing.T) {
 
 func TestCautions(t *testing.T) {
 	rare := cohort{"", event(-5), 2000, 2, 0.7}
-	if result, _ := run(rare.analysis(), rare.sample(rare.records, seeded(4)).records, analysistest.Shift, seeded(4)); !cautions(result, "too rare") {
+	if result, _ := run(rare.analysis(), rare.sample(rare.records, seeded(4)).records, analysistest.Shift, seeded(4)); !cautions(result, "too few with each outcome") {
 		t.Errorf("a rare outcome has the cautions %q", result.Cautions)
 	}
 	if result, _ := run(rare.analysis(), nil, analysistest.Shift, seeded(4)); result.Regression != nil || !cautions(result, "too few records") {
@@ -201,7 +201,7 @@ func TestLostReleasesLeaveASoundFitOrNone(t *testing.T) {
 	for lost := range a.Stages() {
 		result, state, _ := analysistest.Run(losing{a, []int{lost}}, records, analysistest.Shift, seeded(5))
 		_, _, ok := a.Model(state)
-		if needed := lost == 0 || lost == len(a.Stages())-1; ok == needed || needed != cautions(result, "lost") || ok != (result.Regression != nil) {
+		if needed := lost == 0 || lost == len(a.Stages())-1; ok == needed || needed != cautions(result, "missing") || ok != (result.Regression != nil) {
 			t.Fatalf("without stage %d the result is %+v", lost, result)
 		}
 		if ok {

@@ -157,6 +157,14 @@ func TestHazardRatiosCoverAndRisksAreCalibrated(t *testing.T) {
 	}
 }
 
+func TestHazardRatiosCoverWithFewEvents(t *testing.T) {
+	var covered rate
+	for _, c := range (design{population{records: 1500, hazard: 0.02, shape: 1, horizon: 1500}, 2}).try(120, analysistest.Shift).covered {
+		covered.add(c.mean())
+	}
+	near(t, "the coverage", covered.mean(), 0.96, 0.03)
+}
+
 // The width is over that of the same fit without noise, which is Cox's to within a few percent.
 func BenchmarkHazardRatios(b *testing.B) {
 	designs := []design{{populations[0], 7}, {populations[0], 17}}
