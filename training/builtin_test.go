@@ -217,3 +217,12 @@ func TestKeysThatDoNotGoTogetherAreRefused(t *testing.T) {
 		wantError(t, failure(task.Plan()), want)
 	}
 }
+
+func TestARecipeSizesItsHistogramsForTheCohort(t *testing.T) {
+	bins := func(records int, cohort float64) int {
+		return must(Recipe{Analysis: Regress, Data: patientSchema("well", "ill"), Records: []int{records}, Cohort: cohort, Epsilon: 2, Delta: 1e-6}.Task()).Analyses[0].Bins
+	}
+	if whole, tenth, few := bins(20000, 0), bins(20000, 0.1), bins(2000, 0); tenth != few || tenth >= whole {
+		t.Errorf("got %d bins for all, %d for a tenth, and %d for as many records", whole, tenth, few)
+	}
+}

@@ -17,6 +17,9 @@ type forecaster interface {
 // takes every declared record to be in the cohort, and to have no gap.
 func (p *Plan) Forecast() []string {
 	lines, _ := p.forecast()
+	if len(lines) > 0 && len(p.data.Where) > 0 {
+		lines = append(lines, "these figures take every record to be in the cohort; if a tenth are, the noise counts ten times as much beside them")
+	}
 	return lines
 }
 

@@ -24,6 +24,8 @@ type Recipe struct {
 	Data dataset.Schema
 	// Records has a round figure for each client.
 	Records []int
+	// Cohort is about the share of them that meets Data.Where. If 0, all do.
+	Cohort float64
 	// Aggregators is, if 0, the least that Trust allows.
 	Aggregators int
 	// Delta is, if 0, a power of ten well under one over the records.
@@ -92,7 +94,8 @@ func (r Recipe) Task() (*Task, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := r.choose(t, float64(records), whole); err != nil {
+	// Beside a part of the records, the same noise counts for more.
+	if err := r.choose(t, float64(records), whole/cmp.Or(r.Cohort, 1)); err != nil {
 		return nil, err
 	}
 	for {
@@ -119,6 +122,8 @@ func (r Recipe) check() error {
 	}
 	trains := r.Analysis == "" || r.Analysis == Predict
 	switch {
+	case !(r.Cohort >= 0 && r.Cohort <= 1):
+		return fmt.Errorf("the recipe's cohort is %g; give a share from 0 to 1", r.Cohort)
 	case !trains && (r.StatisticsOnly || r.BalanceClasses || len(r.Hidden)+len(r.ClassWeights) > 0):
 		return fmt.Errorf("hidden layers, class weights and statistics alone are for the analysis predict; remove them from %s", r.Analysis)
 	case (trains || r.Analysis == Validate) && (r.By != "" || r.Family != "" || r.Horizon != 0 || len(r.References) > 0):

@@ -146,7 +146,7 @@ func (c *newCommand) readSample(parties roster) (*draft.Draft, error) {
 
 func (c *newCommand) newTask(d *draft.Draft, parties roster) (*training.Task, error) {
 	recipe := training.Recipe{
-		Data: d.Schema, Records: parties.records, Aggregators: parties.aggregators, Epsilon: c.Epsilon, Hidden: c.Hidden,
+		Data: d.Schema, Records: parties.records, Cohort: d.Cohort, Aggregators: parties.aggregators, Epsilon: c.Epsilon, Hidden: c.Hidden,
 		StatisticsOnly: c.StatisticsOnly, BoundUpdates: c.bounded(boundUpdatesByDefault), Trust: c.trust(), Backend: c.Noise,
 		Analysis: c.Analysis, By: d.By, Family: study.Family(c.Family), References: d.References, Horizon: d.Horizon, PersonRows: c.PersonRows,
 	}

@@ -59,7 +59,7 @@ func (c *tryCommand) Run(ctx context.Context, out *cli.Output) error {
 	if err := c.check(task, plan); err != nil {
 		return err
 	}
-	trial := trial{tryCommand: c, task: task, plan: plan, out: out}
+	trial := trial{tryCommand: c, task: task, plan: plan, out: out, persons: map[[16]byte]bool{}}
 	defer trial.close()
 	if err := trial.open(ctx); err != nil {
 		return err
@@ -121,6 +121,7 @@ type trial struct {
 	out      *cli.Output
 	sources  []training.Source
 	children []*child.Source
+	persons  map[[16]byte]bool
 }
 
 func (t *trial) warn(format string, arguments ...any) {
@@ -171,7 +172,7 @@ func (t *trial) openOne(ctx context.Context, path string, client training.Client
 	if !set.HasPersons() {
 		t.checkSize(path, set.Len(), "records", client)
 	} else {
-		t.checkSize(path, persons(set), "persons", client)
+		t.checkSize(path, t.countPersons(path, set), "persons", client)
 	}
 	source, err := t.plan.NewSource(set, model.Tuned)
 	return source, cli.Usage(err)
@@ -184,12 +185,19 @@ func (t *trial) checkSize(path string, held int, units string, client training.C
 	}
 }
 
-func persons(set *dataset.Set) int {
-	seen := map[[16]byte]bool{}
+// countPersons also warns of those whom an earlier file has, which only a trial can see.
+func (t *trial) countPersons(path string, set *dataset.Set) int {
+	seen, shared := map[[16]byte]bool{}, 0
 	for i := range set.Len() {
-		if id, known := set.Person(i); known {
-			seen[id] = true
+		if id, known := set.Person(i); known && !seen[id] {
+			if seen[id] = true; t.persons[id] {
+				shared++
+			}
+			t.persons[id] = true
 		}
+	}
+	if shared > 0 {
+		t.warn("%s: %d of its identifiers are in another client's file too; if they are the same persons, each counts twice, and epsilon is over twice as large for them", path, shared)
 	}
 	return len(seen)
 }

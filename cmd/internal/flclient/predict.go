@@ -3,6 +3,7 @@ package flclient
 import (
 	"context"
 	"encoding/csv"
+	"fmt"
 	"io"
 	"math"
 	"strconv"
@@ -57,6 +58,9 @@ func (c *predictCommand) Run(ctx context.Context, out *cli.Output) error {
 		return err
 	}
 	warnOfCells(out, report)
+	if model.Data.LabelLog {
+		fmt.Fprintf(out.Stderr, "warning: the predictions are natural logarithms of %q; the exponential of one is a geometric mean\n", model.Data.Label)
+	}
 	result, err := c.predict(ctx, model, set)
 	if err != nil {
 		return err

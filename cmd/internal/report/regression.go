@@ -108,6 +108,10 @@ func (f family) record(t *figure.Table, title string, e study.Effect) {
 	t.Record(values...)
 }
 
+const jointNote = "A column that is also in a product or a curve cannot be read alone: its figure holds where those terms are 0."
+
+func isJoint(c dataset.Column) bool { return c.Curve != "" || c.Product != nil }
+
 func (f family) note(r *study.Result) string {
 	has := func(test func(dataset.Column) bool) bool { return slices.ContainsFunc(r.Data.Columns, test) }
 	var text sentences
@@ -119,8 +123,7 @@ func (f family) note(r *study.Result) string {
 		"That SD is trimmed of extreme values, and so is smaller than a skewed column’s own.")
 	text.addIf(f.ratios(), "Its axis is logarithmic.")
 	text.addIf(has(func(c dataset.Column) bool { return c.Log }), "A rise of 1 in a logarithm multiplies the value by 2.72.")
-	text.addIf(has(func(c dataset.Column) bool { return c.Curve != "" || c.Product != nil }),
-		"A column that is also in a product or a curve cannot be read alone: its figure holds where those terms are 0.")
+	text.addIf(has(isJoint), jointNote)
 	if e := r.Regression.Intercept; e != nil {
 		text.add("The intercept, " + f.scale + ", is " + figure.Amount(scaled(*e, 1)).String() + ".")
 	}

@@ -126,6 +126,12 @@ func Findings(r *study.Result) string {
 			fmt.Fprintln(&text, table.Text())
 		}
 	}
+	if r.Regression != nil && slices.ContainsFunc(r.Data.Columns, isJoint) {
+		fmt.Fprint(&text, jointNote, "\n\n")
+	}
+	if r.Data.LabelLog && r.Network != nil {
+		fmt.Fprintf(&text, "The model's figures are of the natural logarithm of %s.\n\n", figure.Plain(r.Data.Label))
+	}
 	return text.String()
 }
 

@@ -126,6 +126,23 @@ func TestAFitTakesAColumnOfMostlyGapsOnlyIfAsked(t *testing.T) {
 	}
 }
 
+func TestATimeThatOnlyEventsHaveIsRefused(t *testing.T) {
+	text := rows("days,x,dead", 200, func(i int) string {
+		return fmt.Sprint(pick("", fmt.Sprint(scattered(i, 5, 900)))(i), ",", i/2%2, ",", i%2)
+	})
+	if got := outline(draftOf(t, text, Options{Analysis: training.Survival, Label: "dead", Time: "days"})); !strings.Contains(got, "100 of the 100 rows without the event") {
+		t.Error(got)
+	}
+}
+
+func TestASmallCohortsShareIsNoted(t *testing.T) {
+	text := rows("site,x", 200, func(i int) string { return fmt.Sprint(i%10, ",", scattered(i, 5, 900)) })
+	d, err := draftOf(t, text, Options{Analysis: training.Describe, Where: where("site = 3")})
+	if got := outline(d, err); !strings.Contains(got, "cohort is 10% of the sample") || d.Cohort != 0.1 {
+		t.Error(got)
+	}
+}
+
 func TestTheEventIsTheSecondClass(t *testing.T) {
 	for _, pair := range [][2]string{{"1", "2"}, {"0:LIVING", "1:DECEASED"}, {"censored", "Death"}, {"A", "D"}, {"survived", "died"}, {"no-recurrence-events", "recurrence-events"}, {"0:DiseaseFree", "1:Other"}} {
 		// The event is the commoner, and comes first in the file.

@@ -30,6 +30,7 @@ func (d *drafter) declareCohort() error {
 			inside++
 		}
 	}
+	d.noteCohort(inside, len(d.cells))
 	switch {
 	case inside == 0 && len(d.filters) > 0:
 		d.warn("no row of the sample is in the cohort; check that --where spells its codes, and has its units, as the files do")
@@ -40,6 +41,16 @@ func (d *drafter) declareCohort() error {
 	}
 	d.cohort = nil
 	return nil
+}
+
+// noteCohort leaves the share unknown if no row shows it.
+func (d *Draft) noteCohort(inside, rows int) {
+	if inside == 0 {
+		return
+	}
+	if d.Cohort = float64(inside) / float64(rows); d.Cohort < 0.5 {
+		d.warn("the cohort is %.2g%% of the sample, and the task is sized for that share of --records; intervals will be wider than flagg check says, so fit few columns", 100*d.Cohort)
+	}
 }
 
 func (d *drafter) test(condition dataset.Condition, column int) func(string) bool {

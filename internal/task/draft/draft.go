@@ -31,6 +31,7 @@ type Draft struct {
 	By         string
 	References []training.Reference
 	Horizon    float64
+	Cohort     float64
 	Model      []byte
 
 	analysis      string
@@ -75,7 +76,9 @@ func New(options Options) (*Draft, error) {
 	if err := d.declare(); err != nil {
 		return nil, fmt.Errorf("%s: %w", options.Like, err)
 	}
-	d.review()
+	if err := d.review(); err != nil {
+		return nil, fmt.Errorf("%s: %w", options.Like, err)
+	}
 	return d.Draft, nil
 }
 

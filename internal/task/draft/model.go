@@ -53,6 +53,7 @@ func forModel(options Options) (*Draft, error) {
 	if d.rows = report.Records; report.OutsideCohort == report.Records {
 		d.warn("no row of the sample is in the cohort; check --where, and the model's own conditions")
 	}
+	d.noteCohort(report.Records-report.OutsideCohort, report.Records)
 	d.reviewPersons(report, nil)
 	return d, nil
 }

@@ -23,7 +23,7 @@ var followUp = regexp.MustCompile(`^(\pL{0,5}time|days|weeks|months|years)\d?$| 
 	`\b(follow ?up|fu|surv(ival)?|os|pfs|dfs|rfs|tte|(time|days|weeks|months|years) to)\b`)
 
 // review warns of what would make the study's answer wrong, or its guarantee weaker than it seems.
-func (d *drafter) review() {
+func (d *drafter) review() error {
 	if d.records < smallSample {
 		d.warn("the sample has only %d rows, so check the ranges and the categories; a few hundred rows draft a better task", d.records)
 	}
@@ -35,6 +35,9 @@ func (d *drafter) review() {
 		d.warn("rows with no label are left out: %d in the sample", report.Label.Gaps)
 	}
 	if err == nil && d.options.fits() {
+		if err := d.checkFollowUp(set); err != nil {
+			return err
+		}
 		d.reviewGaps(set)
 	}
 	for _, c := range d.Schema.Columns {
@@ -46,6 +49,31 @@ func (d *drafter) review() {
 	if report != nil {
 		d.reviewPersons(report, d.repeatedIdentifiers())
 	}
+	return nil
+}
+
+// checkFollowUp refuses a time that only those with the event have, such as one up to a date of death.
+func (d *drafter) checkFollowUp(set *dataset.Set) error {
+	flag := -1
+	for _, c := range d.Schema.Columns {
+		if flag += c.Width(); c.Name != d.Schema.Time {
+			continue
+		}
+		var rows, gaps [2]float32 // without the event, and with it
+		inputs := make([]float32, set.Features())
+		for row := range set.Len() {
+			if event := set.Label(row); set.InCohort(row) && (event == 0 || event == 1) {
+				set.Record(row, inputs)
+				rows[int(event)]++
+				gaps[int(event)] += inputs[flag]
+			}
+		}
+		if gaps[0] > rows[0]/2 && gaps[1] < rows[1]/2 {
+			return fmt.Errorf("the time %s is missing in %.0f of the %.0f rows without the event, so survival would look far worse than it is; give those rows the time or date of their last follow-up",
+				table.Quote(c.Name), gaps[0], rows[0])
+		}
+	}
+	return nil
 }
 
 func (d *drafter) reviewNumber(c dataset.Column, seen profile) {
