@@ -10,7 +10,7 @@ import pandas as pd
 import coinfold
 from coinfold import _safetensors
 
-from .commands import InFolder, ask
+from .commands import SOURCE, InFolder, ask
 
 COLUMNS = [
     {"name": "Heart rate", "range": [-5, 2000], "missing": ["999", "refused"]},
@@ -117,6 +117,24 @@ class Load(InFolder):
         self.assertEqual(model.predict(frame).dtype, np.int64)
         self.assertEqual(model.predict_proba(frame[:0]).shape, (0, 2))
 
+    def test_a_count_is_the_exponential_of_the_output(self):
+        target = {"name": "y", "low": 0, "high": 50, "centre": 0, "spread": 1}
+        more = {"version": 2, "link": "log", "target": target}
+        self.agree(self.on_columns(1, loss="squared-error", more=more, label_range=[0, 50]),
+                   self.messy())
+
+    def test_the_risk_by_a_time(self):
+        folder = SOURCE / "cmd" / "testdata" / "version-3-survival"
+        path, table = folder / "model.safetensors", folder / "ward.csv"
+        model = coinfold.load(path)
+        horizon = model.description["survival"]["horizon"]
+        for time in (horizon / 3, horizon):
+            want = ask("flclient", "predict", "--model", path, "--data", table, "--at", time)
+            np.testing.assert_allclose(model.predict_risk(pd.read_csv(table), time), want["risks"],
+                                       rtol=1e-4)
+        with self.assertRaisesRegex(ValueError, "horizon"):
+            model.predict_risk(pd.read_csv(table), 2 * horizon)
+
     def test_plain_features(self):
         model = self.write({"label": "y", "features": ["a", "b"], "classes": ["no", "yes"]}, [2],
                            dense(3, 2), "cross-entropy",
@@ -162,7 +180,7 @@ class Load(InFolder):
         for content, message in (
                 (good[:-1], "truncated"), (b"age,sex\n" * 9, "not a safetensors file"),
                 (good.replace(b"coinfold_model", b"something_else"), "no description"),
-                (good.replace(b'version\\": 1', b'version\\": 2'), "version 2.*upgrade"),
+                (good.replace(b'version\\": 1', b'version\\": 3'), "version 3.*upgrade"),
                 (good.replace(b"fc0.bias", b"fc9.bias"), "damaged")):
             self.path.write_bytes(content)
             with self.assertRaisesRegex(ValueError, message):
