@@ -1,6 +1,6 @@
 package training
 
-// What a recipe chooses. docs/settings.md gives the reasons for the figures.
+// What a recipe chooses. docs/models.md gives the reasons for the figures.
 
 import (
 	"crypto/sha256"

@@ -6,6 +6,7 @@ import (
 
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/internal/task/draft"
 	"github.com/coinfold/coinfold/training"
 )
@@ -86,11 +87,8 @@ func texts[T any](items []T, text func(T) string) (all []string) {
 
 func names(columns []string) string {
 	const most = 20
-	switch {
-	case len(columns) == 0:
+	if len(columns) == 0 {
 		return "none"
-	case len(columns) > most:
-		return fmt.Sprintf("%s and %d more", strings.Join(columns[:most], ", "), len(columns)-most)
 	}
-	return strings.Join(columns, ", ")
+	return display.Some(columns, most)
 }

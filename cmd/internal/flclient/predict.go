@@ -126,8 +126,10 @@ func (p predicted) write(to io.Writer, names []string, kept [][]string) error {
 	} else {
 		text("prediction")
 	}
+	escaped := map[string]string{}
 	for _, class := range p.Classes {
 		text("p_" + class)
+		escaped[class] = figure.CSVText(class)
 	}
 	writer := csv.NewWriter(to)
 	err := writer.Write(row)
@@ -139,7 +141,7 @@ func (p predicted) write(to io.Writer, names []string, kept [][]string) error {
 		case p.Time > 0:
 			number(p.Time, p.Risks[i])
 		case len(p.Classes) > 0:
-			text(p.Predictions[i])
+			row = append(row, escaped[p.Predictions[i]])
 			number(p.Probabilities[i]...)
 		case p.Values[i] != nil:
 			number(*p.Values[i])

@@ -5,6 +5,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/coinfold/coinfold/internal/analysis/statistics"
 	"github.com/coinfold/coinfold/internal/portable"
 	"github.com/coinfold/coinfold/study"
 )
@@ -30,8 +31,7 @@ func (f *Fitter) Report(state []byte, result *study.Result) {
 		caution("There are no coefficients, since %s.", reason)
 		return
 	}
-	reach := float64(portable.Z * s.Doubt)
-	fitted := &study.Regression{Family: f.family, Records: study.Estimate{Value: s.Records, Low: max(s.Records-reach, 0), High: s.Records + reach}}
+	fitted := &study.Regression{Family: f.family, Records: statistics.Count(s.Records, s.Doubt)}
 	result.Regression = fitted
 
 	a := s.average()
