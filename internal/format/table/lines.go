@@ -67,3 +67,8 @@ func appendRow(line []byte, cells []string) []byte {
 	}
 	return line
 }
+
+// appendText writes a cell that its format holds as text. The quotes tell it from a typed number.
+func appendText(line []byte, cell string) []byte {
+	return append(append(append(line, '"'), inQuotes.Replace(cell)...), '"')
+}
