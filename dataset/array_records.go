@@ -3,6 +3,7 @@ package dataset
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/coinfold/coinfold/internal/format/table"
 )
@@ -52,7 +53,9 @@ func (r *reading) readsCells() bool {
 
 // readRawArrays reads each value as the cell that a table would hold.
 func (r *reading) readRawArrays(features, labels *array) (*Set, error) {
-	e, names, cells := r.newEncoder(true), append([]string{r.Label}, r.sourceNames...), make([]string, len(r.sourceNames))
+	e, names, cells := r.newEncoder(), append([]string{r.Label}, r.sourceNames...), make([]string, len(r.sourceNames))
+	e.typed = slices.Repeat([]bool{!features.element.isText()}, len(names))
+	e.typed[0] = labels != nil && !labels.element.isText()
 	e.place = func(value, row int) string {
 		return fmt.Sprintf("record %d (counting from 0), column %s", row-1, table.Quote(names[value+1]))
 	}

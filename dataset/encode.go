@@ -17,6 +17,11 @@ type encoder struct {
 	*reading
 	classes *labeller
 	numbers table.Numbers
+	// typed marks the row's cells that their format holds as numbers: the label's, then each source's.
+	// These are read by typedNumbers, whatever the task's decimal mark, and show nothing of the file's.
+	typed        []bool
+	typedNumbers table.Numbers
+
 	rules   []rule // one for each of Columns
 	label   rule
 	filters []filter
@@ -34,12 +39,9 @@ type encoder struct {
 	place func(value, row int) string
 }
 
-// newEncoder is told whether numbers were written by us, from a format that has its own.
-func (r *reading) newEncoder(typed bool) *encoder {
+func (r *reading) newEncoder() *encoder {
 	e := &encoder{reading: r, classes: newLabeller(r.Schema), person: absent, nobody: keySet(r.Missing, table.CodeKey)}
-	if !typed || r.Decimal == "." {
-		e.numbers.Decimal = r.Decimal
-	}
+	e.numbers.Decimal = r.Decimal
 	r.records = newStore(r.shape())
 	if r.isRaw() {
 		r.records = newRawStore(r.Schema)
@@ -97,14 +99,32 @@ func (e *encoder) encode(labelCell string, cells []string, row int) (isRecord bo
 	if e.person != absent {
 		e.records.persons = append(e.records.persons, e.identify(cells[e.person]))
 	}
-	if e.keeps != nil {
-		kept := make([]string, len(e.keeps))
-		for i, source := range e.keeps {
-			kept[i] = strings.Clone(cells[source])
-		}
-		e.kept = append(e.kept, kept)
-	}
+	e.keepCells(cells)
 	return true
+}
+
+func (e *encoder) keepCells(cells []string) {
+	if e.keeps == nil {
+		return
+	}
+	kept := make([]string, len(e.keeps))
+	for i, source := range e.keeps {
+		kept[i] = strings.Clone(cells[source])
+	}
+	e.kept = append(e.kept, kept)
+}
+
+// encodeBlank stores a record of gaps, which keeps the place of a row to predict.
+func (e *encoder) encodeBlank(cells []string) {
+	for i, column := range e.Columns {
+		if e.values[i] = gap; column.IsCategory() {
+			e.values[i] = float32(column.Width() - 1)
+		}
+		e.tallies[i].gaps++
+	}
+	e.records.blank = append(e.records.blank, len(e.records.labels))
+	e.records.add(e.values, 0)
+	e.keepCells(cells)
 }
 
 // readLabel gives a label that it refuses as a gap, which no set ever holds.
@@ -141,9 +161,17 @@ func (e *encoder) otherLabel(cell string) (float32, error) {
 	return e.classes.fromName(cell)
 }
 
+// numbersOf returns what reads a source's number in this row, or the label's.
+func (e *encoder) numbersOf(value int) *table.Numbers {
+	if e.typed != nil && e.typed[value-theLabel] {
+		return &e.typedNumbers
+	}
+	return &e.numbers
+}
+
 // feature reads a plain number, of a task that declares no gaps.
 func (e *encoder) feature(value int, cell string, row int) float32 {
-	number, ok := e.numbers.Read(cell, row)
+	number, ok := e.numbersOf(value).Read(cell, row)
 	switch {
 	case ok && finite(float32(number)):
 		return float32(number)
@@ -167,12 +195,12 @@ func errTooLarge(cell string) error {
 
 // number reads a cell of a declared column of numbers. A gap is NaN.
 func (e *encoder) number(value int, rule *rule, seen *tally, cell string, row int) float64 {
-	read, ok := e.numbers.Plain(cell, row)
+	read, ok := e.numbersOf(value).Plain(cell, row)
 	if !ok && (cell == "" || table.IsNoNumber(cell)) {
 		return math.NaN()
 	}
 	if !ok {
-		read, ok = e.numbers.ReadMarked(cell, row)
+		read, ok = e.numbersOf(value).ReadMarked(cell, row)
 	}
 	switch number := float32(read); {
 	case ok && slices.Contains(rule.gapNumbers, number):
@@ -219,7 +247,7 @@ func (e *encoder) finish(delimiter byte, empty error) (*Set, error) {
 	if err := e.numbers.Settle(delimiter); err != nil {
 		e.problems.add(err)
 	}
-	if len(e.records.labels) == 0 && len(e.problems.found) == 0 {
+	if len(e.records.labels) == len(e.records.blank) && len(e.problems.found) == 0 {
 		if e.labels.gaps > 0 {
 			empty = errors.New("no row has a label; fill in the column " + table.Quote(e.Label))
 		}

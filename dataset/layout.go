@@ -78,7 +78,8 @@ func (o opening) bestRow(firstOnly bool, score func(cells []string) int) (best c
 				cells = cells[1:] // as numpy.savetxt starts a header
 			}
 			points := score(cells)
-			if points > best.score {
+			// A later row must not win by its delimiter, or a record could take the header's place.
+			if points > best.score || points == best.score && rows.Row < best.row {
 				best = candidate{delimiter, rows.Row, slices.Clone(cells[:table.Filled(cells)]), points}
 			}
 			if points > 0 && firstOnly {
@@ -139,11 +140,23 @@ func (r *reading) place(header candidate, names nameIndex) layout {
 		columns = append(columns, column)
 	}
 	if len(missing) > 0 {
-		found.faults = append(found.faults, fmt.Errorf("row %d: the header has no column %s; it has %s. Name the columns as the task does",
-			header.row, table.QuoteAll(missing), table.QuoteAll(header.cells)))
+		found.faults = append(found.faults, fmt.Errorf("row %d: the header has no column %s; it has %s. Name the columns as the task does%s",
+			header.row, table.QuoteAll(missing), table.QuoteAll(header.cells), r.adviceOnLacking(missing)))
 	}
 	found.label, found.features = columns[0], columns[1:]
 	return found
+}
+
+// adviceOnLacking is for inputs alone. With gaps for a label, a time, a person or a condition, no row would count.
+func (r *reading) adviceOnLacking(missing []string) string {
+	inputs := r.sourcesToPredict()
+	missing = slices.DeleteFunc(slices.Clone(missing), func(name string) bool {
+		return nameIndexOf(inputs, name) == absent || !r.unlabelled && slices.ContainsFunc(r.Where, func(c Condition) bool { return table.NameKey(c.Column) == table.NameKey(name) })
+	})
+	if !r.isRaw() || len(missing) == 0 || len(missing) == len(inputs) {
+		return ""
+	}
+	return fmt.Sprintf(". If you do not record %s, add a column of that name and leave its cells empty, so that each is a gap", table.QuoteAll(missing))
 }
 
 // headerlessLayout takes the task's header. Records to predict may lack its label,

@@ -23,6 +23,7 @@ const (
 	notANumber
 	notADate
 	tooLarge
+	uncomputed
 )
 
 type problemKey struct {

@@ -13,6 +13,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"math"
+	"slices"
 )
 
 // A Set is an immutable list of records, each a label and a fixed number of
@@ -81,6 +82,13 @@ func (s *Set) HasCohort() bool { return s.store.outside != nil }
 
 // InCohort reports whether record i meets every condition of [Schema.Where].
 func (s *Set) InCohort(i int) bool { return s.store.outside == nil || !s.store.outside[s.position(i)] }
+
+// IsBlank reports whether record i only keeps the place of a row to predict that
+// has nothing but empty cells, or the units under the header. Its features are gaps.
+func (s *Set) IsBlank(i int) bool {
+	_, found := slices.BinarySearch(s.store.blank, s.position(i))
+	return found
+}
 
 // Subset returns the records at the indices, in that order, sharing their
 // memory with s. As with a slice, each index must be in range.

@@ -21,6 +21,7 @@ type store struct {
 	// persons and outside have an entry for each record, or are nil without a Person or a Where.
 	persons []personID
 	outside []bool
+	blank   []int // in order: see [Set.IsBlank]
 }
 
 // A block holds bytes until it meets a value that is not one, then floats.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 
 	"github.com/coinfold/coinfold/internal/format/table"
 )
@@ -20,6 +19,8 @@ type textReader struct {
 	padded    int  // cells in the header, with empty ones at its end
 	readsLast bool // the last column is the label or a source
 	picked    []string
+	begun     bool     // a row that is not empty has been read
+	trial     *encoder // for judge
 }
 
 func (r *reading) readTable(file *table.File) (*Set, error) {
@@ -31,7 +32,9 @@ func (r *reading) readTable(file *table.File) (*Set, error) {
 	if r.isTable() {
 		keys := keySet(r.wanted(), table.ColumnKey)
 		wanted = func(column string) bool {
-			return keys[table.ColumnKey(column)] || r.inspecting && mayNamePerson(column) && !slices.Contains(parts[0].Nested, column)
+			// A row to predict is blank only if all its cells are empty.
+			extra := r.unlabelled || r.inspecting && mayNamePerson(column)
+			return keys[table.ColumnKey(column)] || extra && !slices.ContainsFunc(parts, func(part table.Part) bool { return slices.Contains(part.Nested, column) })
 		}
 	}
 	part, err := table.Choose(parts, func(part table.Part) error {
@@ -83,17 +86,41 @@ func (r *reading) openText(text io.Reader, aligned bool) (*textReader, error) {
 	if aligned {
 		start.delimiters = ","
 	}
-	t := &textReader{aligned: aligned}
-	if t.layout, err = r.findLayout(start); err != nil {
+	found, err := r.findLayout(start)
+	if err == nil && found.headed && len(r.Header) > 0 && !r.unlabelled {
+		err = r.checkOwnHeader(start, found, aligned)
+	}
+	if err != nil {
 		return nil, err
 	}
-	t.readsLast = t.layout.label == t.layout.columns-1 || slices.Contains(t.features, t.layout.columns-1)
-	t.picked = make([]string, len(t.features))
-	t.rows = table.NewRows(io.MultiReader(bytes.NewReader(head), text), t.delimiter, limit)
-	if t.header != nil && !t.headed && !aligned {
-		t.rows.Widths = []int{t.layout.columns}
+	return r.newTextReader(table.NewRows(io.MultiReader(bytes.NewReader(head), text), found.delimiter, limit), found, aligned), nil
+}
+
+// newTextReader has an encoder that can only judge.
+func (r *reading) newTextReader(rows *table.Rows, found layout, aligned bool) *textReader {
+	t := &textReader{layout: found, encoder: &encoder{reading: r}, rows: rows, aligned: aligned, picked: make([]string, len(found.features))}
+	t.readsLast = found.label == found.columns-1 || slices.Contains(found.features, found.columns-1)
+	if rows.Judge = t.judge; found.header != nil && !found.headed && !aligned {
+		rows.Widths = []int{found.columns}
 	}
-	return t, nil
+	return t
+}
+
+// checkOwnHeader keeps a record of a file with no header from being taken for
+// one, which would drop the records above it and move the columns of those below.
+func (r *reading) checkOwnHeader(start opening, own layout, aligned bool) error {
+	declared, err := r.headerlessLayout(start, newNameIndex(r.wanted()))
+	if err != nil {
+		return nil //nolint:nilerr // The file cannot be one without a header.
+	}
+	t := r.newTextReader(start.rows(','), declared, aligned)
+	for t.rows.Next() == nil && t.rows.Row <= own.start {
+		alike := t.rows.Row == own.start && declared.label == own.label && slices.Equal(declared.features, own.features)
+		if record, _ := t.judge(t.rows); record != "" && !alike {
+			return fmt.Errorf("row %d: this is a record by the task's data.header, but row %d names the columns; put a header above all records, with the columns in the task's order", t.rows.Row, own.start)
+		}
+	}
+	return nil
 }
 
 func (r *reading) readText(text io.Reader, aligned bool) (*Set, error) {
@@ -101,8 +128,10 @@ func (r *reading) readText(text io.Reader, aligned bool) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.encoder = r.newEncoder(aligned)
-	t.place, t.skipped = t.describe, func(value int) bool { return t.columnOf(value) == absent }
+	if t.encoder = r.newEncoder(); aligned {
+		t.typed = make([]bool, 1+len(t.features))
+	}
+	t.place, t.skipped = t.describe, t.lacks
 	r.header = t.header
 	r.findSuspects()
 	for _, fault := range t.faults {
@@ -158,86 +187,4 @@ func (t *textReader) resemblesRecord(cells []string) bool {
 		}
 	}
 	return 2*readable > 1+len(t.features)
-}
-
-func (t *textReader) readRow() {
-	cells := t.rows.Under(t.layout.columns)
-	if !t.aligned && !t.fits(cells) && table.Filled(cells) > 0 {
-		t.problems.note(problemKey{kind: wrongCount}, "", func() error { return t.countError(cells) })
-		return
-	}
-	pick := func(column int) string {
-		if column == absent || column >= len(cells) {
-			return ""
-		}
-		return cells[column]
-	}
-	for i, column := range t.features {
-		t.picked[i] = pick(column)
-	}
-	if t.repeatsHeader(pick) {
-		t.problems.note(problemKey{kind: repeatedHeader}, "", func() error {
-			return fmt.Errorf("%s: this row repeats the header; remove it", t.describe(t.firstRead(), t.rows.Row))
-		})
-		return
-	}
-	if t.encode(pick(t.layout.label), t.picked, t.rows.Row) {
-		for i := range t.suspects {
-			t.suspects[i].ids = append(t.suspects[i].ids, t.identify(pick(t.suspects[i].column)))
-		}
-	}
-}
-
-// firstRead is the label or, if none is read, the first feature.
-func (t *textReader) firstRead() int {
-	if t.layout.label == absent {
-		return 0
-	}
-	return theLabel
-}
-
-func (t *textReader) repeatsHeader(pick func(column int) string) bool {
-	repeats := func(column int) bool {
-		return column == absent || pick(column) == t.header[column] && !table.IsNumber(t.header[column])
-	}
-	first := t.columnOf(t.firstRead())
-	return t.header != nil && first != absent && repeats(first) && repeats(t.features[len(t.features)-1]) &&
-		(t.firstRead() == theLabel || len(t.features) > 1 || !t.isValue(0, pick(first)))
-}
-
-// fits refuses a row whose cells may have slipped into other columns. Empty
-// cells at the end are harmless if the last column is one that is read, since a
-// slip would push a value past it.
-func (t *textReader) fits(cells []string) bool {
-	columns := t.layout.columns
-	return table.Filled(cells) <= columns && len(cells) >= columns && (t.readsLast || len(cells) == columns || len(cells) == t.padded)
-}
-
-func (t *textReader) countError(cells []string) error {
-	row, count, columns := t.rows.Row, table.Filled(cells), t.layout.columns
-	if count <= columns {
-		count = len(cells)
-	}
-	switch {
-	case t.header == nil:
-		return fmt.Errorf("row %d: it has %d cells, but the label and %d pixels make %d; check the row and the task's shape", row, count, len(t.features), len(t.features)+1)
-	case !t.headed:
-		return fmt.Errorf("row %d: it has %d cells but the task's header has %d; give each column a cell, or give the file a header row of its own", row, count, columns)
-	}
-	return fmt.Errorf("row %d: it has %d cells but the header has %d; give each column a cell, and quote any cell that holds %q", row, count, columns, string(t.delimiter))
-}
-
-func (t *textReader) columnOf(value int) int {
-	if value == theLabel {
-		return t.layout.label
-	}
-	return t.features[value]
-}
-
-func (t *textReader) describe(value, row int) string {
-	name := strconv.Itoa(t.columnOf(value) + 1)
-	if t.header != nil {
-		name = table.Quote(t.header[t.columnOf(value)])
-	}
-	return fmt.Sprintf("row %d, column %s", row, name)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -23,7 +24,7 @@ type predictCommand struct {
 }
 
 func (predictCommand) Help() string {
-	return `Prints CSV with a row for each record, in order: the prediction, then p_CLASS for each class. A model of survival gives the time and the risk of the event by then. Nothing leaves this machine.
+	return `Prints CSV with a row for each record, in order: the prediction, then p_CLASS for each class. A model of survival gives the time and the risk of the event by then. A row of empty cells, or of units under the header, keeps its place and gets no prediction. Nothing leaves this machine.
 
 Examples:
 
@@ -33,13 +34,14 @@ Examples:
 
 type predicted struct {
 	Records       int                 `json:"records"`
+	Blank         []int               `json:"blank,omitempty"` // records with no prediction, counting from 0
 	Kept          map[string][]string `json:"kept,omitempty"`
 	Classes       []string            `json:"classes,omitempty"`
 	Predictions   []string            `json:"predictions,omitempty"`
 	Probabilities [][]float64         `json:"probabilities,omitempty"`
-	Values        []*float64          `json:"values,omitempty"` // of a regression; nil if the model overflows
+	Values        []*float64          `json:"values,omitempty"` // of a regression
 	Time          float64             `json:"time,omitempty"`
-	Risks         []float64           `json:"risks,omitempty"`
+	Risks         []*float64          `json:"risks,omitempty"`
 }
 
 func (c *predictCommand) Run(ctx context.Context, out *cli.Output) error {
@@ -65,6 +67,9 @@ func (c *predictCommand) Run(ctx context.Context, out *cli.Output) error {
 	if err != nil {
 		return err
 	}
+	if len(result.Blank) > 0 {
+		fmt.Fprintf(out.Stderr, "warning: rows that are empty or hold units keep their place, and get no prediction: %d, the first being row %d below the header\n", len(result.Blank), result.Blank[0]+1)
+	}
 	if !out.JSON {
 		return result.write(out.Stdout, c.Keep, kept)
 	}
@@ -78,27 +83,50 @@ func (c *predictCommand) Run(ctx context.Context, out *cli.Output) error {
 	return out.Result(result, "")
 }
 
-func (c *predictCommand) predict(ctx context.Context, model *study.Result, set *dataset.Set) (result predicted, err error) {
-	if result.Records = set.Len(); c.At != nil || model.Data.Time != "" {
+func (c *predictCommand) predict(ctx context.Context, model *study.Result, set *dataset.Set) (predicted, error) {
+	result := predicted{Records: set.Len()}
+	for i := range set.Len() {
+		if set.IsBlank(i) {
+			result.Blank = append(result.Blank, i)
+		}
+	}
+	// A number is nil for a blank record, and if the model overflows.
+	numbers := func(value func(record int) float64) []*float64 {
+		all := make([]*float64, set.Len())
+		for i := range all {
+			if !set.IsBlank(i) {
+				all[i] = finite(value(i))
+			}
+		}
+		return all
+	}
+	if c.At != nil || model.Data.Time != "" {
 		if c.At != nil {
 			result.Time = *c.At
 		} else if model.Survival != nil {
 			result.Time = model.Survival.Horizon
 		}
-		result.Risks, err = model.Risks(ctx, set, result.Time)
+		risks, err := model.Risks(ctx, set, result.Time)
+		if err == nil {
+			result.Risks = numbers(func(i int) float64 { return risks[i] })
+		}
 		return result, cli.Usage(err)
 	}
 	predictions, err := model.Predict(ctx, set)
-	result.Classes = model.Data.Classes
-	for i := 0; err == nil && i < set.Len(); i++ {
-		if len(result.Classes) == 0 {
-			result.Values = append(result.Values, finite(predictions.Value(i)))
-			continue
-		}
-		result.Predictions = append(result.Predictions, result.Classes[predictions.Class(i)])
-		result.Probabilities = append(result.Probabilities, predictions.Probabilities(i))
+	if err != nil {
+		return result, err
 	}
-	return result, err
+	if result.Classes = model.Data.Classes; len(result.Classes) == 0 {
+		result.Values = numbers(predictions.Value)
+		return result, nil
+	}
+	result.Predictions, result.Probabilities = make([]string, set.Len()), make([][]float64, set.Len())
+	for i := range set.Len() {
+		if !set.IsBlank(i) {
+			result.Predictions[i], result.Probabilities[i] = result.Classes[predictions.Class(i)], predictions.Probabilities(i)
+		}
+	}
+	return result, nil
 }
 
 func finite(value float64) *float64 {
@@ -106,6 +134,13 @@ func finite(value float64) *float64 {
 		return nil
 	}
 	return &value
+}
+
+func orNaN(value *float64) float64 {
+	if value == nil {
+		return math.NaN()
+	}
+	return *value
 }
 
 // write prints CSV, with the kept cells of each record first.
@@ -132,21 +167,24 @@ func (p predicted) write(to io.Writer, names []string, kept [][]string) error {
 		escaped[class] = figure.CSVText(class)
 	}
 	writer := csv.NewWriter(to)
-	err := writer.Write(row)
+	err, width := writer.Write(row), len(row)
 	for i := 0; i < p.Records && err == nil; i++ {
 		if row = row[:0]; len(names) > 0 {
 			text(kept[i]...)
 		}
+		_, blank := slices.BinarySearch(p.Blank, i)
 		switch {
+		case blank && width == 1:
+			text("NA") // an empty cell alone is an empty line, which R and pandas skip
+		case blank:
+			row = append(row, make([]string, width-len(row))...)
 		case p.Time > 0:
-			number(p.Time, p.Risks[i])
+			number(p.Time, orNaN(p.Risks[i]))
 		case len(p.Classes) > 0:
 			row = append(row, escaped[p.Predictions[i]])
 			number(p.Probabilities[i]...)
-		case p.Values[i] != nil:
-			number(*p.Values[i])
 		default:
-			number(math.NaN())
+			number(orNaN(p.Values[i]))
 		}
 		err = writer.Write(row)
 	}

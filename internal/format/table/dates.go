@@ -97,9 +97,10 @@ const (
 	Epoch1904 Epoch = -24107
 )
 
+const lastSerial, falseLeapDay = 2958465, 60 // 31 December 9999; 29 February 1900, which Excel counts
+
 // Date is [ParseDate] for a cell that may also be a workbook's count of days.
 func (e Epoch) Date(cell, format string) (day int, ok bool) {
-	const lastSerial, falseLeapDay = 2958465, 60 // 31 December 9999; 29 February 1900, which Excel counts
 	if day, ok = ParseDate(cell, format); ok || e == 0 {
 		return day, ok
 	}
@@ -107,8 +108,12 @@ func (e Epoch) Date(cell, format string) (day int, ok bool) {
 	if !ok || math.Abs(serial) > lastSerial {
 		return 0, false
 	}
+	return e.day(serial), true
+}
+
+func (e Epoch) day(serial float64) int {
 	if e == Epoch1900 && 1 <= serial && serial < falseLeapDay {
 		serial++
 	}
-	return int(e) + int(math.Floor(serial)), true
+	return int(e) + int(math.Floor(serial))
 }

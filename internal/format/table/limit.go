@@ -11,9 +11,12 @@ const (
 	mostExpansion  = 200       // times its size, past that
 	maxInMemory    = 1 << 30   // bytes of an unpacked workbook, or of a container inside another
 	maxMembers     = 1000      // of an archive
+	maxLine        = 4 << 20   // bytes of a sheet's row, and of one tag or text in a workbook
 )
 
 var errTooLarge = errors.New("the file expands past the limit, which is 256 MiB or 200 times its size, and 1 GiB for a workbook; if it is a real table, save it as plain CSV")
+
+var errLongRow = errors.New("it is over 4 MiB long; check that this is a table")
 
 func expansionLimit(size int64) int64 { return max(leastExpansion, mostExpansion*size) }
 

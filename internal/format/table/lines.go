@@ -6,6 +6,27 @@ import (
 	"strings"
 )
 
+// A Kind is how a cell was written. In the text of an aligned [Part], only what
+// its format holds as text is Quoted, so a Bare number has a decimal point.
+type Kind uint8
+
+// The last two kinds come from workbooks, and their cells are empty.
+const (
+	Bare Kind = iota
+	Quoted
+	Merged     // with the cell to its left
+	Uncomputed // a formula whose result was not stored
+)
+
+// No text file holds a zero byte.
+const (
+	mergedMark     = "\x00<"
+	uncomputedMark = "\x00="
+)
+
+// UncomputedAdvice describes a cell that is [Uncomputed].
+const UncomputedAdvice = "the workbook does not hold this formula's result; open it in Excel or LibreOffice, recalculate it (Ctrl+Shift+F9 in LibreOffice) and save it, or write values in place of formulas"
+
 // lines is the text of a table whose format has cells of its own.
 type lines struct {
 	// next appends one row, without its line end, or returns io.EOF.

@@ -15,10 +15,7 @@ type Part struct {
 	// Open returns the table as UTF-8 text. Columns that are not wanted may be
 	// left empty; nil wants all. Only a file's one part cannot be opened twice.
 	Open func(wanted func(column string) bool) (io.Reader, error)
-	// Displayed, if not nil, returns the first rows as a spreadsheet shows them,
-	// where a date is not a count of days.
-	Displayed func() [][]string
-	// Epoch is set for a sheet, whose dates are counts of days.
+	// Epoch is set for a sheet, where a date that is not formatted as one is a count of days.
 	Epoch Epoch
 	// Nested names the columns that hold lists or structures, which cannot be wanted.
 	Nested []string

@@ -1,7 +1,6 @@
 package table
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -28,105 +27,85 @@ type Rows struct {
 	Widths []int
 	// KeepEmpty keeps a row of empty cells, though not an empty line.
 	KeepEmpty bool
+	// Judge, if set, lets Next tell a note of several lines from records behind a stray quote.
+	Judge Judge
 
 	Line  int // the last line read
 	Row   int // the line on which Cells began
 	Cells []string
+	Kinds []Kind // one for each of Cells
 
-	lines *bufio.Scanner
-	limit int  // bytes in a row
-	named bool // the row starts with a quote
+	lines *source
 }
 
 // NewRows reads rows of up to limit bytes.
 func NewRows(text io.Reader, delimiter byte, limit int) *Rows {
-	lines := bufio.NewScanner(text)
-	lines.Buffer(make([]byte, 0, min(limit, readBuffer)), limit)
-	return &Rows{lines: lines, Delimiter: delimiter, limit: limit}
+	return &Rows{lines: newSource(text, limit), Delimiter: delimiter}
 }
 
 // Next reads a row into Cells. It returns io.EOF after the last.
 func (r *Rows) Next() error {
 	for {
-		r.Row, r.Cells = r.Line+1, r.Cells[:0]
-		line, err := r.ReadLine()
-		if err != nil {
-			return err
+		r.lines.forget(r.Line)
+		skipped, err := r.read()
+		if err == nil && r.Line > r.Row {
+			err = r.checkStray()
 		}
-		if line == "" || line == endOfFileMark || r.Widths != nil && !r.chooseDelimiter(line) && isComment(line) {
-			continue
-		}
-		r.named = line[0] == '"'
-		if err := r.split(line); err != nil || Filled(r.Cells) > 0 || r.KeepEmpty && (len(r.Cells) > 1 || r.named) {
+		if err != nil || !skipped {
 			return err
 		}
 	}
+}
+
+func (r *Rows) read() (skipped bool, err error) {
+	r.Row, r.Cells, r.Kinds = r.Line+1, r.Cells[:0], r.Kinds[:0]
+	line, err := r.ReadLine()
+	switch {
+	case err != nil, line == "", line == endOfFileMark:
+		return true, err
+	case r.Widths == nil:
+		err = r.split(line)
+	default:
+		skipped, err = r.splitUnheaded(line)
+	}
+	if skipped || err != nil || Filled(r.Cells) > 0 || slices.Contains(r.Kinds, Uncomputed) {
+		return skipped, err
+	}
+	return !r.KeepEmpty || len(r.Cells) == 1 && r.Kinds[0] != Quoted, nil
 }
 
 // Under returns the cells that lie under a header of some width. That leaves out
 // the row's name, which R's write.table puts first and gives no heading.
 func (r *Rows) Under(width int) []string {
-	if r.Delimiter == ' ' && r.named && len(r.Cells) == width+1 {
+	if r.Delimiter == ' ' && len(r.Cells) == width+1 && r.Kinds[0] == Quoted {
 		return r.Cells[1:]
 	}
 	return r.Cells
 }
 
+// Unmerge gives each [Merged] cell the value to its left, unless the row has only one value, as a title or a footnote does.
+func (r *Rows) Unmerge() {
+	values := 0
+	for _, cell := range r.Cells {
+		values += min(1, len(cell))
+	}
+	for i := 1; i < len(r.Cells) && values > 1; i++ {
+		if r.Kinds[i] == Merged {
+			r.Cells[i], r.Kinds[i] = r.Cells[i-1], r.Kinds[i-1]
+		}
+	}
+}
+
 // endOfFileMark closes files that came from DOS.
 const endOfFileMark = "\x1a"
 
-func isComment(line string) bool { return strings.IndexByte("#%@|", line[0]) >= 0 }
-
-// chooseDelimiter reports whether one fits the line. If none does, it takes the commonest.
-func (r *Rows) chooseDelimiter(line string) bool {
-	line = strings.Trim(line, " ")
-	var counts [256]int
-	quoted := false
-	for i := range len(line) {
-		if b := line[i]; b == '"' {
-			quoted = !quoted
-		} else if !quoted && (b != ' ' || line[i-1] != ' ') {
-			counts[b]++
-		}
-	}
-	// Commas and spaces come last, since they also occur inside cells.
-	const order = "\t;|, "
-	for _, delimiter := range []byte(order) {
-		count := counts[delimiter]
-		if count > 0 && (slices.Contains(r.Widths, count+1) || line[len(line)-1] == delimiter && slices.Contains(r.Widths, count)) {
-			r.Delimiter = delimiter
-			return true
-		}
-	}
-	r.Delimiter = slices.MaxFunc([]byte(order[:len(order)-1]), func(a, b byte) int { return counts[a] - counts[b] })
-	if counts[r.Delimiter] == 0 || r.Delimiter == '\t' && counts[' '] > 0 && slices.Contains(r.Widths, len(strings.Fields(line))) {
-		r.Delimiter = ' '
-	}
-	return false
-}
-
 // ReadLine passes over one line and returns it.
 func (r *Rows) ReadLine() (string, error) {
-	// A Scanner hands over the part of a line that came before an error.
-	more, err := r.lines.Scan(), r.lines.Err()
-	switch {
-	case errors.Is(err, bufio.ErrTooLong):
-		return "", fmt.Errorf("row %d: it is over %d bytes long; check that this is a CSV file", r.Line+1, r.limit)
-	case err != nil:
-		return "", Damaged(r.Line+1, err)
-	case !more:
-		return "", io.EOF
+	line, err := r.lines.line(r.Line + 1)
+	if err == nil {
+		r.Line++
 	}
-	r.Line++
-	return r.lines.Text(), nil
-}
-
-// Damaged describes a failure to read on from a row.
-func Damaged(row int, err error) error {
-	if errors.Is(err, errTooLarge) {
-		return fmt.Errorf("row %d: %w", row, err)
-	}
-	return fmt.Errorf("row %d: the file is damaged or truncated here or soon after: %w", row, err)
+	return line, err
 }
 
 // SplitLine splits one line, whatever is wrong with its quotes.
@@ -146,30 +125,36 @@ func (r *Rows) split(line string) (err error) {
 	if r.Delimiter == ' ' {
 		line = trim(line)
 	}
-	first := line
-	var delimiters []int // in each further line
 	for more := true; more; {
 		var cell, rest string
 		cell, rest, more = r.cut(line)
-		if strings.HasPrefix(cell, `"`) {
-			if cell, line, err = r.unquote(line[strings.IndexByte(line, '"')+1:], &delimiters); err != nil {
+		kind := Bare
+		switch {
+		case cell == "":
+		case cell[0] == '"':
+			if cell, line, err = r.unquote(line[strings.IndexByte(line, '"')+1:]); err != nil {
 				return err
 			}
 			var stray string
 			if stray, rest, more = r.cut(line); stray != "" {
-				return fmt.Errorf("row %d: %s follows a closing quote; quote the whole cell and double each quote in it", r.Row, Quote(stray))
+				return fmt.Errorf("row %d: %s follows a closing quote%s; quote the whole cell and double each quote in it", r.Row, Quote(stray), r.laterRow())
 			}
+			kind = Quoted
+		case cell == mergedMark:
+			cell, kind = "", Merged
+		case cell == uncomputedMark:
+			cell, kind = "", Uncomputed
 		}
-		r.Cells, line = append(r.Cells, cell), rest
-	}
-	// Two stray quotes, such as ditto marks, make one cell of the rows between
-	// them. Then each line has as many delimiters as a whole row.
-	partial := func(count int) bool { return count != len(r.Cells)-1 }
-	if len(delimiters) > 0 && len(r.Cells) > 1 &&
-		!partial(strings.Count(first, string(r.Delimiter))) && !slices.ContainsFunc(delimiters, partial) {
-		return fmt.Errorf("row %d: a quote opened here closes on row %d, hiding what look like records; remove the stray quotes", r.Row, r.Line)
+		r.Cells, r.Kinds, line = append(r.Cells, cell), append(r.Kinds, kind), rest
 	}
 	return nil
+}
+
+func (r *Rows) laterRow() string {
+	if r.Line == r.Row {
+		return ""
+	}
+	return fmt.Sprintf(" on row %d", r.Line)
 }
 
 // cut returns the trimmed text before the first delimiter and the text after it.
@@ -189,11 +174,10 @@ func (r *Rows) cut(line string) (cell, rest string, found bool) {
 	return trim(line), "", false
 }
 
-// unquote reads up to the closing quote, over further lines if needed, and
-// notes how many delimiters each of those holds.
-func (r *Rows) unquote(line string, delimiters *[]int) (cell, rest string, err error) {
+// unquote reads up to the closing quote, over further lines if needed.
+func (r *Rows) unquote(line string) (cell, rest string, err error) {
 	var text strings.Builder
-	for text.Len() <= r.limit {
+	for text.Len() <= r.lines.limit {
 		inside, after, closed := strings.Cut(line, `"`)
 		text.WriteString(inside)
 		if closed && !strings.HasPrefix(after, `"`) {
@@ -209,9 +193,6 @@ func (r *Rows) unquote(line string, delimiters *[]int) (cell, rest string, err e
 			break
 		} else if err != nil {
 			return "", "", err
-		}
-		if line != "" {
-			*delimiters = append(*delimiters, strings.Count(line, string(r.Delimiter)))
 		}
 	}
 	return "", "", fmt.Errorf("row %d: a quote is never closed; close or remove it", r.Row)

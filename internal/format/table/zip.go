@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"slices"
 	"strings"
 )
 
@@ -16,12 +17,8 @@ func zipParts(source *io.SectionReader, limit int64, outermost bool) ([]Part, er
 	if err != nil {
 		return nil, fmt.Errorf("offset %d: the archive is truncated or damaged (%w); copy it again", source.Size(), err)
 	}
-	if len(archive.File) > maxMembers {
-		return nil, fmt.Errorf("the archive holds over %d files; unpack the table", maxMembers)
-	}
 	// The zip package holds each member to the size that it claims.
 	var expanded uint64
-	names := map[string]bool{}
 	for _, member := range archive.File {
 		if expanded += min(member.UncompressedSize64, uint64(limit)+1); expanded > uint64(limit) {
 			return nil, errTooLarge
@@ -29,15 +26,18 @@ func zipParts(source *io.SectionReader, limit int64, outermost bool) ([]Part, er
 		if member.Flags&1 != 0 {
 			return nil, errors.New("the archive has a password; unpack the table")
 		}
-		names[member.Name] = true
 	}
-	switch {
-	case names["xl/workbook.xml"] && expanded > maxInMemory:
-		return nil, errTooLarge
-	case names["xl/workbook.xml"]:
-		return workbookParts(source, archive, limit)
-	case names["content.xml"], names["xl/workbook.bin"]:
+	switch book, main := findWorkbook(archive); {
+	case path.Ext(main) == ".bin", slices.ContainsFunc(archive.File, func(member *zip.File) bool { return member.Name == "content.xml" }):
 		return nil, errors.New("this is a spreadsheet in another format than .xlsx; save it as .xlsx, or save the sheet as CSV")
+	case strings.HasPrefix(main, "/word/"), strings.HasPrefix(main, "/ppt/"):
+		return nil, errors.New("this is a Word or PowerPoint file; copy its table into a spreadsheet, and save that as .xlsx or CSV")
+	case book != nil && expanded > maxInMemory:
+		return nil, errTooLarge
+	case book != nil:
+		return book.parts(main, limit)
+	case len(archive.File) > maxMembers:
+		return nil, fmt.Errorf("the archive holds over %d files; unpack the table", maxMembers)
 	case !outermost:
 		return nil, errors.New("this is an archive inside an archive; unpack it")
 	}

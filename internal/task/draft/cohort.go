@@ -111,8 +111,6 @@ func (d *drafter) judgeColumn(column int) verdict {
 		return verdict{leftOut: asked}
 	case slices.ContainsFunc(d.names[:column], namesake) || slices.ContainsFunc(d.names[column+1:], namesake):
 		return verdict{leftOut: duplicate}
-	case d.dated[column]:
-		return verdict{leftOut: dates}
 	case derived:
 		return amounts(days, newProfile(cells, nil, ""), r)
 	case r.prefix > 0:

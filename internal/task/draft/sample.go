@@ -32,7 +32,8 @@ type sample struct {
 	labels  []string   // of all rows
 	owners  []string   // the person of each label, if there are persons
 	epoch   table.Epoch
-	dated   map[int]bool
+	// marks is what the text of the cells shows of the decimal mark.
+	marks table.Numbers
 }
 
 // A shape is where a file's names and records are.
@@ -72,7 +73,7 @@ func readParts(file *table.File, options Options) (*sample, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &sample{shape: found, person: -1, epoch: part.Epoch, dated: map[int]bool{}}
+	s := &sample{shape: found, person: -1, epoch: part.Epoch}
 	if options.Person != "" {
 		if s.person, err = s.find("--person", options.Person); err != nil {
 			return nil, err
@@ -80,9 +81,6 @@ func readParts(file *table.File, options Options) (*sample, error) {
 		if s.person == s.label {
 			return nil, errors.New("--person names the label; name the column that identifies a person")
 		}
-	}
-	if part.Displayed != nil {
-		s.findDates(part.Displayed())
 	}
 	return s, s.read(rows, part.Aligned)
 }
@@ -118,6 +116,7 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 	type numbered struct {
 		place int
 		cells []string
+		kinds []table.Kind
 	}
 	var kept []numbered
 	room, random := max(leastRows, maxCells/len(s.names)), rand.New(rand.NewPCG(1, 1))
@@ -131,6 +130,9 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 		if !aligned && (len(cells) < len(s.names) || table.Filled(cells) > len(s.names)) {
 			continue
 		}
+		if err := s.readKinds(rows, aligned); err != nil {
+			return err
+		}
 		cells = append(cells, make([]string, max(0, len(s.names)-len(cells)))...)[:len(s.names)]
 		if s.label >= 0 {
 			if s.labels = append(s.labels, strings.Clone(cells[s.label])); s.person >= 0 {
@@ -141,43 +143,49 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 			}
 		}
 		if s.records++; len(kept) < room {
-			kept = append(kept, numbered{s.records, slices.Clone(cells)})
+			kept = append(kept, numbered{s.records, slices.Clone(cells), slices.Clone(rows.Kinds)})
 		} else if at := random.IntN(s.records); at < room {
-			kept[at] = numbered{s.records, slices.Clone(cells)}
+			kept[at] = numbered{s.records, slices.Clone(cells), slices.Clone(rows.Kinds)}
 		}
 	}
 	if len(s.labels)+s.records == 0 {
 		return fmt.Errorf("there are no records, or none with a cell for each of the %d columns; check the file and the names of its columns", len(s.names))
 	}
 	slices.SortFunc(kept, func(a, b numbered) int { return a.place - b.place })
+	commas := aligned && s.decimal() == ","
 	for _, row := range kept {
+		// The draft reads all cells with one mark, so typed numbers take that of the text.
+		for column, kind := range row.kinds[:min(len(row.kinds), len(row.cells))] {
+			if commas && kind == table.Bare {
+				row.cells[column] = strings.Replace(row.cells[column], ".", ",", 1)
+			}
+		}
 		s.cells = append(s.cells, row.cells)
 	}
 	return nil
 }
 
-// findDates notes the columns that a spreadsheet shows as dates.
-func (s *sample) findDates(displayed [][]string) {
-	displayed = displayed[min(s.headerRow, len(displayed)):]
-	for column := range s.names {
-		s.dated[column] = newProfile(cellsOf(displayed, column), nil, "").isDates()
+// readKinds refuses a formula that has no result, and notes the marks in numbers that are text.
+func (s *sample) readKinds(rows *table.Rows, aligned bool) error {
+	rows.Unmerge()
+	for column, cell := range rows.Cells {
+		switch kind := rows.Kinds[column]; {
+		case kind == table.Uncomputed:
+			return fmt.Errorf("row %d, column %d: %s", rows.Row, column+1, table.UncomputedAdvice)
+		case aligned && kind == table.Bare:
+		case s.records < maxCells/len(s.names) && strings.ContainsAny(cell, ".,"):
+			s.marks.ReadMarked(cell, 1)
+		}
 	}
+	return nil
 }
 
 // decimal returns the mark to declare, if the sample cannot be read without one.
 func (s *sample) decimal() string {
-	var numbers table.Numbers
-	for _, row := range s.cells {
-		for _, cell := range row {
-			if _, plain := numbers.Plain(cell, 1); !plain && strings.ContainsAny(cell, ".,") {
-				numbers.ReadMarked(cell, 1)
-			}
-		}
-	}
-	if numbers.Settle(s.delimiter) == nil {
+	if s.marks.Settle(s.delimiter) == nil {
 		return ""
 	}
-	return numbers.LikelyMark()
+	return s.marks.LikelyMark()
 }
 
 func cellsOf(rows [][]string, column int) (cells []string) {
