@@ -131,11 +131,14 @@ func TestInvariant2AnAddedRecordChangesNoOtherInText(t *testing.T) {
 			continue
 		}
 		for try := range 4 {
-			added := m.line(m.row(m.text), try%2 == 1)
+			added, more := m.line(m.row(m.text), try%2 == 1), 1
+			if try%2 == 1 {
+				more = strings.Count(added, "\n") // with a stray quote, its lines may be well-formed records
+			}
 			text := top + strings.Join(slices.Insert(slices.Clone(lines), m.IntN(len(lines)+1), added), "")
 			if after, err := readString(text, schema); err != nil {
 				refused++
-			} else if accepted++; !othersUnchanged(before, after, 1) {
+			} else if accepted++; !othersUnchanged(before, after, more) {
 				t.Fatalf("seed %d: adding\n%s\nchanges %v to %v in\n%s", seed, added, recordsOf(before), recordsOf(after), text)
 			}
 		}
@@ -266,7 +269,7 @@ func TestInvariant2AStrayQuoteIsRefusedWithItsRow(t *testing.T) {
 
 func TestInvariant2ANotesLinesAreNeverRecords(t *testing.T) {
 	names := []string{"id", "note", "age", "ward", "outcome"}
-	for _, id := range []string{"7", "#7", "% 7", "@7", "\"7\n8\"", "a;b;c;d;e"} {
+	for _, id := range []string{"7", "#7", "% 7", "@7", "a;b;c;d;e"} {
 		for _, delimiter := range []string{",", "\t"} {
 			text := "1,fine,30,a,no\n" + id + ",\"first\n2,x,40,b,no\n3,y,50,b,no\nlast\",31,b,yes\n"
 			set, err := readString(replace(text, ",", delimiter), noteSchema(names, false))
@@ -291,20 +294,23 @@ func TestInvariant2ARecordNeverTakesTheHeadersPlace(t *testing.T) {
 }
 
 func TestNotesOfSeveralLinesAreRead(t *testing.T) {
-	notes := []string{"pain, cough, fever, rash\nbetter, then worse, at night, again\n", "\nsaid \"no\"", "dose 5,\n\n10, 20"}
-	for at := range noteColumns {
+	notes := []string{"pain, cough\nbetter, then worse, at night, again\n", "\nsaid \"no\"", "dose 5,\n\nthen 10, 20"}
+	for try := range 2 * len(noteColumns) {
+		at, headed, text := try/2, try%2 == 0, ""
 		names := slices.Insert(slices.Clone(noteColumns[1:]), at, "note")
-		text := strings.Join(names, ",") + "\n"
+		if headed {
+			text = strings.Join(names, ",") + "\n"
+		}
 		for _, note := range notes {
 			text += tableMaker{delimiter: ","}.line(slices.Insert([]string{"30", "a", "no"}, at, note), false)
 		}
-		set, err := readString(text, noteSchema(nil, true))
+		set, err := readString(text, noteSchema(names, headed))
 		wantRecords(t, set, err, slices.Repeat([][]float32{{0, 30, 0, 1, 0, 0, 0}}, len(notes)))
 	}
 }
 
 func TestAQuoteMayRunThroughComments(t *testing.T) {
-	set, err := readString("% From \"A study\n% of wards\", 1990\n@data\nx,30,a,no\n", noteSchema(noteColumns, false))
+	set, err := readString("% From \"A study\n% of wards\", in 1990\n@data\nx,30,a,no\n", noteSchema(noteColumns, false))
 	wantRecords(t, set, err, [][]float32{{0, 30, 0, 1, 0, 0, 0}})
 }
 

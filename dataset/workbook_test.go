@@ -97,7 +97,7 @@ func TestTextObeysTheDecimalMarkAndATypedNumberDoesNot(t *testing.T) {
 		}
 	}
 	schema.Decimal = ","
-	set, err := loadArrays(readNPY, npyFile("|S5", "False", "1, 2", []byte("1.2342,345")...), npyFile("|S2", "False", "1,", 'n', 'o'), schema)
+	set, err := loadArrays(openNPY, npyFile("|S5", "False", "1, 2", []byte("1.2342,345")...), npyFile("|S2", "False", "1,", 'n', 'o'), schema)
 	wantRecords(t, set, err, [][]float32{{0, 1234, 0, 2.345, 0}})
 }
 
