@@ -120,6 +120,13 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 	}
 	var kept []numbered
 	room, random := max(leastRows, maxCells/len(s.names)), rand.New(rand.NewPCG(1, 1))
+	rows.Judge = func(row *table.Rows) (record string, valid bool) {
+		cells := row.Under(len(s.names))
+		if valid = len(cells) == len(s.names); valid && len(kept) > 0 && alike(cells, kept[0].cells) {
+			record = "a record"
+		}
+		return record, valid
+	}
 	for {
 		if err := rows.Next(); errors.Is(err, io.EOF) {
 			break
@@ -163,6 +170,18 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 		s.cells = append(s.cells, row.cells)
 	}
 	return nil
+}
+
+// alike reports whether two rows have numbers, and in the same columns but for gaps.
+func alike(row, other []string) (numbers bool) {
+	for column, cell := range row {
+		isNumber := table.IsNumber(cell)
+		if isNumber != table.IsNumber(other[column]) && !table.IsGap(cell) && !table.IsGap(other[column]) {
+			return false
+		}
+		numbers = numbers || isNumber
+	}
+	return numbers
 }
 
 // readKinds refuses a formula that has no result, and notes the marks in numbers that are text.
