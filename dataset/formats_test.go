@@ -168,5 +168,5 @@ func TestACutOrDamagedFileNeverGivesFewerRecords(t *testing.T) {
 		members = append(members, member.Name, content)
 	}
 	_, err := loadText(t, string(zipped(members...)), rawSchema)
-	wantError(t, err, "the workbook is damaged")
+	wantError(t, err, "the file is damaged")
 }

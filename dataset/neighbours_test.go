@@ -260,7 +260,7 @@ func TestInvariant2AStrayQuoteIsRefusedWithItsRow(t *testing.T) {
 		"31,a,\"cut short\n32,b,fine,no\n33,a,5'10\",yes\n",
 		"31,a,\"cut short\n32,b,fine,no\n33,a,5'10\",NA\n",
 		"31,a,\"pain, worse,yes\n32,b,fine,no\nnot a row\",yes\n",
-		"31,a,\"cut short\n32,b,\",yes\nand so on\",no\n",
+		"31,a,\"cut short\n32,b,\",yes\n33,b,fine\",no\n",
 	} {
 		_, err := readString(top+rows, noteSchema(nil, true))
 		wantError(t, err, "row 3: a quote opened here closes on row")

@@ -50,11 +50,6 @@ func TestMergedCellsHoldTheirValue(t *testing.T) {
 	}
 }
 
-func TestInvariant2ARecordThatIsMergedOverTwoRowsCountsOnce(t *testing.T) {
-	set, err := Load(editedWorkbook(t, merging("A2:A3", "B2:B3", "C2:C3"), []any{"a", "b", "y"}, []any{1, 2, "no"}, nil, []any{3, 4, "yes"}), doseSchema)
-	wantRecords(t, set, err, [][]float32{{0, 1, 0, 2, 0}, {1, 3, 0, 4, 0}})
-}
-
 func TestAFormulaWithoutAResultIsRefusedWhereItIsRead(t *testing.T) {
 	with := func(cell string) string {
 		return editedWorkbook(t, func(book *excelize.File) error { return book.SetCellFormula("Sheet1", cell, "1+1") }, []any{"a", "b", "y", "c"}, []any{1, nil, "no"})

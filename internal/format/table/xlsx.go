@@ -111,7 +111,11 @@ func (w *workbook) sheets(main string, limit int64) (parts []Part, err error) {
 		case "calcPr":
 			w.stale = isTrue(tag.attribute("fullCalcOnLoad"))
 		case "sheet":
-			found, ok := byID[tag.attribute("id")]
+			id := tag.attribute("id")
+			if id == "" {
+				break // a module of macros
+			}
+			found, ok := byID[id]
 			if !ok || taken[found.target] {
 				return fmt.Errorf("the sheet %s has no cells of its own", Quote(tag.attribute("name")))
 			}

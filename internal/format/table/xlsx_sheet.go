@@ -106,10 +106,8 @@ func (w *workbook) mentions(key, word string) (bool, error) {
 
 func (s *sheet) next(line []byte) ([]byte, error) {
 	for len(s.cells) == 0 {
-		if err := s.readRow(); errors.Is(err, io.EOF) || errors.Is(err, errLongRow) {
+		if err := s.readRow(); err != nil {
 			return nil, err
-		} else if err != nil {
-			return nil, damagedWorkbook(err)
 		}
 	}
 	if s.written++; s.written < s.ahead {

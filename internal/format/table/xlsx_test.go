@@ -137,6 +137,15 @@ func TestACellIsSpelledAsItsSheetShowsIt(t *testing.T) {
 	}
 }
 
+func TestInvariant2ARecordThatIsMergedOverSeveralRowsCountsOnce(t *testing.T) {
+	const hidden = `<row><c><v>1</v></c><c><v>2</v></c></row>`
+	book := bookOf(hidden + `<row><c s="0"/></row>` + hidden + `<row><c/><c><v>3</v></c></row>`).
+		replaced("</sheetData>", `</sheetData><mergeCells><mergeCell ref="A1:A4"/><mergeCell ref="B1:B3"/></mergeCells>`)
+	if rows, err := archiveRows(book.archive()); err != nil || fmt.Sprint(rows) != "[[1 2] [] [] [1 3]]" {
+		t.Errorf("got %q, %v", rows, err)
+	}
+}
+
 func TestAFormatTellsADateFromANumber(t *testing.T) {
 	for want, formats := range map[dateStyle][]string{
 		asNumber: {"General", "Standard", "0.00E+00", `0.0 "days"`, `0\d`, "0.0 mm", "[Red]#,##0;[Blue]0", "[$CHF-807] #,##0.00", `_-* #,##0_-`, "@", `"yes";;"no"`, "[DBNum1]General"},
