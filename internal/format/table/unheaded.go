@@ -13,7 +13,8 @@ func isData(line string) bool { return line != "" && !isComment(line) }
 // splitUnheaded reads a row of a file with no header, from its first line. The row's own text
 // alone decides where it ends, what separates its cells, and whether it is a comment.
 func (r *Rows) splitUnheaded(line string) (comment bool, err error) {
-	counts, last, err := r.survey(line)
+	var counts [256]int
+	last, err := r.survey(line, &counts)
 	if err != nil {
 		return false, err
 	}
@@ -31,28 +32,29 @@ func (r *Rows) splitUnheaded(line string) (comment bool, err error) {
 
 // survey reads to the end of a row whose delimiter is not yet known. It counts the bytes
 // outside quotes, a run of spaces as one, and returns the last of them too.
-func (r *Rows) survey(line string) (counts [256]int, last byte, err error) {
-	line = strings.TrimLeft(line, " ")
+func (r *Rows) survey(line string, counts *[256]int) (last byte, err error) {
 	spaced, separated := false, false
-	for line = strings.TrimRight(line, " "); line != ""; {
+	for line = strings.Trim(line, " "); line != ""; {
 		b := line[0]
 		line = line[1:]
-		startsCell := last == 0 || strings.IndexByte(",;\t|", last) >= 0 || spaced && !separated
 		switch {
-		case b == '"' && startsCell:
+		// A quote opens only at the start of a cell.
+		case b == '"' && (last == 0 || isSeparator(last) || spaced && !separated):
 			if _, line, err = r.unquote(line); err != nil {
-				return counts, 0, err
+				return 0, err
 			}
 			line = strings.TrimRight(line, " ")
 		case b != ' ' || !spaced:
 			counts[b]++
 		}
 		if spaced = b == ' '; !spaced {
-			last, separated = b, separated || strings.IndexByte(",;\t|", b) >= 0
+			last, separated = b, separated || isSeparator(b)
 		}
 	}
-	return counts, last, nil
+	return last, nil
 }
+
+func isSeparator(b byte) bool { return b == ',' || b == ';' || b == '\t' || b == '|' }
 
 // chooseDelimiter reports whether one fits the row. If none does, it takes the commonest.
 func (r *Rows) chooseDelimiter(counts *[256]int, last byte, line string) bool {
