@@ -104,7 +104,8 @@ func (t *textReader) holdsUnits() (text bool) {
 			if _, isNumber := new(table.Numbers).ReadMarked(cell, 1); isNumber || t.isValue(source, cell) {
 				return false
 			}
-			text = text || !t.rules[i].IsCategory() && !table.IsNoNumber(cell) && !t.rules[i].isGap(cell)
+			// A dash stands for no unit.
+			text = text || !t.rules[i].IsCategory() && (!table.IsNoNumber(cell) || strings.Trim(cell, "-–—") == "") && !t.rules[i].isGap(cell)
 		}
 	}
 	return text

@@ -142,7 +142,7 @@ func TestEachRowToPredictKeepsItsPlaceInEveryFormat(t *testing.T) {
 		}
 	}
 	// Units anywhere else are a mistake, and so is a file of nothing else.
-	for text, want := range map[string]string{"a,b\n1,2\nmg,mg\n": `"mg" is not a number`, "a,b\nmg,2\n": `"mg" is not a number`, "a,b\nmg,mg\n,\n": "no records"} {
+	for text, want := range map[string]string{"a,b\n1,2\nmg,mg\n": `"mg" is not a number`, "a,b\nmg,2\n": `"mg" is not a number`, "a,b\nmg,mg\n,\n": "no records", "a,b\n-,-\n": "no records"} {
 		_, _, err := LoadUnlabelled(textFile(t, text), doseSchema)
 		wantError(t, err, want)
 	}
