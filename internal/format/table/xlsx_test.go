@@ -139,7 +139,7 @@ func TestACellIsSpelledAsItsSheetShowsIt(t *testing.T) {
 
 func TestInvariant2ARecordThatIsMergedOverSeveralRowsCountsOnce(t *testing.T) {
 	const hidden = `<row><c><v>1</v></c><c><v>2</v></c></row>`
-	book := bookOf(hidden + `<row><c s="0"/></row>` + hidden + `<row><c/><c><v>3</v></c></row>`).
+	book := bookOf(hidden+`<row><c s="0"/></row>`+hidden+`<row><c/><c><v>3</v></c></row>`).
 		replaced("</sheetData>", `</sheetData><mergeCells><mergeCell ref="A1:A4"/><mergeCell ref="B1:B3"/></mergeCells>`)
 	if rows, err := archiveRows(book.archive()); err != nil || fmt.Sprint(rows) != "[[1 2] [] [] [1 3]]" {
 		t.Errorf("got %q, %v", rows, err)
@@ -209,7 +209,7 @@ func TestAnySheetSurvivesAnIndependentWriter(t *testing.T) {
 
 // FuzzXLSX changes the members, since a changed archive seldom passes its checksums.
 func FuzzXLSX(f *testing.F) {
-	book := bookOf(zurich + `<row r="3"><c s="1"><f>A1</f><v>45413.5</v></c><c t="inlineStr"><is><t>x</t></is></c></row>`).
+	book := bookOf(zurich+`<row r="3"><c s="1"><f>A1</f><v>45413.5</v></c><c t="inlineStr"><is><t>x</t></is></c></row>`).
 		replaced("</sheetData>", `</sheetData><mergeCells><mergeCell ref="C1:D3"/></mergeCells>`)
 	names := slices.Sorted(maps.Keys(book))
 	for i, name := range names {
