@@ -76,6 +76,7 @@ func (m Model) sameRun(other *study.Result) bool {
 	}
 	withoutFigures := func(r study.Result) string {
 		r.Statistics, r.Holdout, r.Regression, r.Survival, r.Cautions = nil, nil, nil, nil, nil
+		r.Version = 0 // Encode chooses it
 		description, _ := json.Marshal(r) // both have been encoded before
 		return string(description)
 	}
