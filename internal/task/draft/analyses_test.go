@@ -61,7 +61,7 @@ func TestWhatEachOptionDoes(t *testing.T) {
 		{Options{Analysis: describe, Log: []string{"cost", "stays"}}, []string{`"cost", log = true, range = [0, 12]`, `"stays", log = true, plus = 1, range = [0, 2]`}},
 		{Options{Analysis: describe, Log: []string{"sex"}}, []string{notNumbers}},
 		{Options{Analysis: describe, Prefixes: []Prefix{{"icd", 1}}}, []string{`prefixes = true, values = ["C", "I", "J"]`}},
-		{Options{Analysis: regress, Label: "y"}, []string{"[{sex F} {ward c} {status 0:LIVING}]", "--log cost", `them to "lab" (34%)`, `"ward" has values too rare`}},
+		{Options{Analysis: regress, Label: "y"}, []string{"[{sex F} {ward c} {icd C} {status 0:LIVING}]", "--log cost", `them to "lab" (34%)`, `"ward" has values too rare`}},
 		{Options{Analysis: regress, Label: "y", Columns: []string{"age"}, References: []training.Reference{{Column: "SEX", Value: "m"}}}, []string{"[{sex M}]", "!would lose"}},
 		{Options{Analysis: regress, Label: "y", References: []training.Reference{{Column: "ward", Value: "z"}}}, []string{`choose among "a", "b", "c"`}},
 		{Options{Analysis: regress, Label: "y", Products: [][2]string{{"sex", "ward"}, {"age", "sex"}}}, []string{
@@ -140,16 +140,6 @@ func TestASmallCohortsShareIsNoted(t *testing.T) {
 	d, err := draftOf(t, text, Options{Analysis: training.Describe, Where: where("site = 3")})
 	if got := outline(d, err); !strings.Contains(got, "cohort is 10% of the sample") || d.Cohort != 0.1 {
 		t.Error(got)
-	}
-}
-
-func TestTheEventIsTheSecondClass(t *testing.T) {
-	for _, pair := range [][2]string{{"1", "2"}, {"0:LIVING", "1:DECEASED"}, {"censored", "Death"}, {"A", "D"}, {"survived", "died"}, {"no-recurrence-events", "recurrence-events"}, {"0:DiseaseFree", "1:Other"}} {
-		// The event is the commoner, and comes first in the file.
-		text := rows("x,y", 60, func(i int) string { return fmt.Sprint(i%2, ",", pick(pair[1], pair[1], pair[0])(i)) })
-		if got := must(draftOf(t, text, Options{Label: "y"})).Schema.Classes; !slices.Equal(got, pair[:]) {
-			t.Errorf("got %q, want %q", got, pair)
-		}
 	}
 }
 

@@ -116,7 +116,13 @@ func (d *drafter) judgeColumn(column int) verdict {
 	case r.prefix > 0:
 		return d.groups(name, cells, owners, r.prefix)
 	}
-	v := judge(name, d.profile(cells, owners), r)
+	p := d.profile(cells, owners)
+	v := judge(name, p, r)
+	// Groups would change what a condition on the column means.
+	conditioned := slices.ContainsFunc(d.filters, func(f filter) bool { return f.column == column })
+	if !r.number && !r.category && !conditioned && exclusion(name, p, r.option != "") == "" && p.wantsGroups(name) {
+		v = d.chooseGroups(name, cells, owners)
+	}
 	if d.options.fits() && r.option == "" && v.leftOut == "" && v.seen.gaps > v.seen.present {
 		return verdict{leftOut: mostlyGaps}
 	}

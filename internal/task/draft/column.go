@@ -21,8 +21,7 @@ const (
 )
 
 var (
-	coded      = regexp.MustCompile(`\b(id|code|type|category|race|ethnicity|region|site|centre|center|ward|unit|occupation)\b`)
-	letterCode = regexp.MustCompile(`^(\pL\d|0\d)`) // V57, 007
+	coded = regexp.MustCompile(`\b(id|code|type|category|race|ethnicity|region|site|centre|center|ward|unit|occupation)\b`)
 
 	counted = regexp.MustCompile(`\b(count|n|num|number|no of|times|stays|visits|admissions|episodes|children|kids|parity|pregnancies|nodes|drinks|cigarettes|comorbidities)\b`)
 	// One may have none of a quantity, but not of a vital sign, whatever its unit.
@@ -48,7 +47,10 @@ func judge(name string, p profile, r role) verdict {
 		return verdict{column: dataset.Column{Name: name, Values: pair}, seen: p}
 	}
 	if filled := p.without(isNoNumber); filled.holdsNumbers() {
-		return judgeNumbers(name, filled, r)
+		v := judgeNumbers(name, filled, r)
+		if r.number || !filled.holdsCodes(name) || v.column.Range == nil && filled.all(isNumber) {
+			return v
+		}
 	}
 	common := p.commonest(maxValues)
 	switch {
@@ -87,37 +89,6 @@ func category(name string, all, common profile) verdict {
 	return v
 }
 
-// groups makes a category of the codes' first characters.
-func (d *drafter) groups(name string, cells, owners []string, length int) verdict {
-	start := func(code string) string {
-		chars := []rune(strings.TrimSpace(code))
-		return strings.TrimSpace(string(chars[:min(length, len(chars))]))
-	}
-	keyOf := func(code string) string { return table.Fold(start(code)) }
-	var p profile
-	places, gaps := map[string]int{}, table.NewCodes(d.options.Missing)
-	for _, cell := range cells {
-		key := keyOf(cell)
-		if key == "" || table.IsNoNumber(cell) || gaps.Find(cell).Index >= 0 {
-			continue
-		}
-		if _, known := places[key]; !known {
-			places[key], p.values = len(p.values), append(p.values, value{text: start(cell)})
-		}
-		group := &p.values[places[key]]
-		group.count, group.holders, p.present = group.count+1, group.holders+1, p.present+1
-	}
-	common := p.heldBy(cells, owners, keyOf).commonest(maxValues)
-	if common.present == 0 {
-		return verdict{leftOut: tooRare}
-	}
-	v := verdict{column: dataset.Column{Name: name, Prefixes: true}, seen: p, remark: "codes, in groups by how they start"}
-	for _, group := range common.sorted() {
-		v.column.Values = append(v.column.Values, group.text)
-	}
-	return v
-}
-
 // hasTrueZeros reports whether 0 is a value, however far from it the others lie: as a dose
 // of 0 is, and a cholesterol of 0 is not. Where the name does not tell, a few zeros are gaps:
 // to take many true ones for gaps would move a mean far, and put their rows out of a fit.
@@ -130,6 +101,7 @@ func (p profile) hasTrueZeros(name string) bool {
 	return named || 20*p.share(isNought) > 1
 }
 
+func hasDigit(v value) bool { return strings.ContainsAny(v.text, "0123456789") }
 func isNought(v value) bool { return v.number == 0 }
 
 // isCount reports whether a few whole numbers are counts and not codes: by their
@@ -178,6 +150,9 @@ func judgeNumbers(name string, p profile, r role) verdict {
 		v.doubt = fmt.Sprintf(`is 0 in %.2g%% of the sample, which is taken for a gap; if it is a value, remove "0" from the column's missing in the task`, zeros)
 	case zeros > 0 && v.column.Range != nil && !r.time && !quantity.MatchString(words(name)) && numbers.without(isNought).staysOffZero():
 		v.doubt = fmt.Sprintf(`is 0 in %.2g%% of the sample, far from its other values, which is taken for a value; if it marks a gap, give the column missing = ["0"] in the task`, zeros)
+	case v.column.Range != nil && slices.ContainsFunc(text.values, hasDigit):
+		v.doubt = fmt.Sprintf("is taken for an amount, so cells such as %s are gaps; if they are codes, list the column's values in the task, and if they have a unit, remove it",
+			table.Quote(text.values[slices.IndexFunc(text.values, hasDigit)].text))
 	}
 	for _, sentinel := range sentinels {
 		v.column.Missing = append(v.column.Missing, fmt.Sprint(sentinel))

@@ -137,7 +137,7 @@ func TestWhatBecomesOfEachKindOfLabel(t *testing.T) {
 		{pick("0", "1", "2"), Options{Regression: true}, "[]  [0 2.5]"},
 		{count, Options{}, "[]  [0 250]"},
 		{mostly(count, 40, "refused"), Options{Missing: []string{"refused"}}, "[]  [0 250]"},
-		{func(i int) any { return i % 12 }, Options{Classification: true}, "[0 1 2 3 4 5 6 7 8 9 10 11]  []"},
+		{func(i int) any { return i % 12 }, Options{Classification: true}, "[0 1 2 3 4 5 6 7 8 9 10 11 other] other []"},
 		{pick("a", "b"), Options{Positive: []string{"c"}}, `no label in the sample is "c"`},
 		{pick("a", "b"), Options{Regression: true}, "holds text"},
 		{func(i int) any { return fmt.Sprint("x", i) }, Options{}, "too few of them are seen ten times"},

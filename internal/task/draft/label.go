@@ -2,7 +2,6 @@ package draft
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 
 	"github.com/coinfold/coinfold/dataset"
@@ -16,13 +15,6 @@ const (
 	// maxNumberedClasses is how many numbers are taken for classes, unless the options say.
 	maxNumberedClasses = 10
 	otherClass         = "other"
-)
-
-var (
-	// These match the words of a label's value, or of its name.
-	happened      = regexp.MustCompile(`^d$|\b(dead|death|died|deceased|expired|event|fail|relaps|recur|progress)`)
-	spared        = regexp.MustCompile(`\b(alive|living|censor|surviv(ed|or)|(free|no|not|non|none|without)\b)`)
-	leadingNumber = regexp.MustCompile(`^\d+\b`)
 )
 
 // declareLabel settles what is predicted. It looks at all rows, since a client reads every label.
@@ -85,39 +77,6 @@ func (d *drafter) declareNumber(p profile, log bool) error {
 	return nil
 }
 
-// isEventFirst reports whether the first of two labels is the event: by their words, then by
-// their numbers, as in 1 and 2, and else, as a guess, if it is the rarer.
-func isEventFirst(first, second value) (_, guessed bool) {
-	gravity := func(v value) int {
-		switch text := words(v.text); {
-		case spared.MatchString(text):
-			return -1
-		case happened.MatchString(text):
-			return 1
-		}
-		return 0
-	}
-	if gravity(first) != gravity(second) {
-		return gravity(first) > gravity(second), false
-	}
-	ordered := first.isNumber && second.isNumber || leadingNumber.MatchString(first.text) && leadingNumber.MatchString(second.text)
-	return !ordered && first.count < second.count, !ordered
-}
-
-// Event lists the labels that make the second of two classes.
-func (d *Draft) Event() []string {
-	s := d.Schema
-	if len(s.Classes) != 2 {
-		return nil
-	}
-	for _, mapped := range s.LabelValues {
-		if mapped.Class == s.Classes[1] {
-			return mapped.Values
-		}
-	}
-	return s.Classes[1:]
-}
-
 func isUsualSentinel(v value) bool { return v.isNumber && slices.Contains(usualSentinels, v.number) }
 
 // isMeasurement reports whether numbers are too many, or repeat too little, to be classes.
@@ -164,8 +123,8 @@ func (d *Draft) declareClasses(p profile) error {
 		if first {
 			slices.Reverse(d.Schema.Classes)
 		}
-		if guessed && d.analysis == training.Survival {
-			d.warn("the event is taken to be %s, only because it is the rarer label; if that marks the censored records, name the event with --positive", table.Quote(d.Schema.Classes[1]))
+		if guessed && d.analysis != training.Describe {
+			d.warn("the event is taken to be %s, only because it is the rarer label; if the other is the event, name it with --positive", table.Quote(d.Schema.Classes[1]))
 		}
 		if len(common.values) < 2 {
 			d.warn("the task names both classes of the label, though the sample holds one of them under ten times")
@@ -174,12 +133,17 @@ func (d *Draft) declareClasses(p profile) error {
 		return fmt.Errorf("the label %s has %d values in %d rows, and too few of them are seen ten times to be named as classes; give a larger sample, say which values are positive, or choose another label",
 			table.Quote(d.Schema.Label), len(p.values), p.present)
 	default:
-		d.Schema.Classes = common.codes()
+		// A site may hold a class that the sample lacks.
+		d.Schema.Classes, d.Schema.OtherClass = common.codes(), otherClass
+		if at := table.NewCodes(d.Schema.Classes).Find(otherClass).Index; at >= 0 {
+			d.Schema.OtherClass = d.Schema.Classes[at]
+		} else {
+			d.Schema.Classes = append(d.Schema.Classes, otherClass)
+		}
+		if len(d.Schema.Classes) == 2 && gravity(common.values[0]) > 0 {
+			slices.Reverse(d.Schema.Classes)
+		}
 		if len(common.values) < len(p.values) || len(p.values) == 1 {
-			d.Schema.OtherClass = otherClass
-			if table.NewCodes(d.Schema.Classes).Find(otherClass).Index < 0 {
-				d.Schema.Classes = append(d.Schema.Classes, otherClass)
-			}
 			d.warn("labels that the sample holds under ten times make up one class, %q", otherClass)
 		}
 	}

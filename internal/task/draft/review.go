@@ -40,6 +40,9 @@ func (d *drafter) review() error {
 		}
 		d.reviewGaps(set)
 	}
+	if err == nil && d.analysis != training.Describe {
+		d.reviewCopies(set)
+	}
 	for _, c := range d.Schema.Columns {
 		if seen, ok := d.seen[c.Name]; ok && !c.IsCategory() && c.Name != d.Schema.Time {
 			d.reviewNumber(c, seen)

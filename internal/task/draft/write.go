@@ -119,7 +119,7 @@ func (d *Draft) dataTable() string {
 		mapped = append(mapped, fmt.Sprintf("{ class = %s, values = %s }", quote(class.Class), list(class.Values)))
 	}
 	key("The labels that mean a class.", "label_values", "["+strings.Join(mapped, ", ")+"]")
-	key("The class of any other label.", "other_class", quote(s.OtherClass))
+	key("The class of any other label, such as one that the sample lacks.", "other_class", quote(s.OtherClass))
 	key("The label is read as its natural logarithm, which label_range bounds.", "label_log", strconv.FormatBool(s.LabelLog))
 	key("The label is a number, within this range.", "label_range", ends(s.LabelRange))
 	key("The column with the time to the event, or to the end of follow-up.", "time", quote(s.Time))
