@@ -32,7 +32,7 @@ func (t *Task) planWithinBudget(d *design) (*mechanism.Plan, *unamplified, error
 	}
 	plan, err := account.Plan()
 	if !errors.Is(err, mechanism.ErrOverBudget) {
-		return plan, brem, err
+		return plan, brem, d.blameEpsilon(account.Spent(account.Full()), err)
 	}
 	spent := display.Epsilon(new(account.Spent(account.Full())))
 	cause := "the steps' noise multipliers spend epsilon " + spent

@@ -26,6 +26,10 @@ func (t *Task) Calibrate() error {
 	if err := cmp.Or(err, task.Positive("privacy.epsilon", t.Privacy.Epsilon, maxEpsilon)); err != nil {
 		return err
 	}
+	return d.blameEpsilon(t.Privacy.Epsilon, t.calibrate(d))
+}
+
+func (t *Task) calibrate(d *design) (err error) {
 	trial := *t
 	trial.Analyses = slices.Clone(t.Analyses)
 	knobs, shares := trial.knobs(), d.shares(t)

@@ -28,7 +28,8 @@ type Recipe struct {
 	Cohort float64
 	// Aggregators is, if 0, the least that Trust allows.
 	Aggregators int
-	// Delta is, if 0, a power of ten well under one over the records.
+	// The task gets a lower Epsilon if it cannot guarantee this one: about 150 at most, or 20
+	// with BoundUpdates. Delta is, if 0, a power of ten well under one over the records.
 	Epsilon, Delta float64
 	// Holdout is the fraction of the records to evaluate on, or 0 for none.
 	Holdout float64
@@ -97,6 +98,14 @@ func (r Recipe) Task() (*Task, error) {
 	// Beside a part of the records, the same noise counts for more.
 	if err := r.choose(t, float64(records), whole/cmp.Or(r.Cohort, 1)); err != nil {
 		return nil, err
+	}
+	d, err := t.design()
+	if err != nil {
+		return nil, err
+	}
+	if usable := d.usableEpsilon(r.Epsilon); usable < r.Epsilon {
+		r.Epsilon = usable
+		return r.Task()
 	}
 	for {
 		if err := t.Calibrate(); err != nil {

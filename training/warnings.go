@@ -37,8 +37,7 @@ func (t *Task) Warnings() (warnings []string) {
 	if delta := t.Privacy.Delta; delta*float64(records) >= 1 || delta >= 1e-3 {
 		warn("privacy.delta is %v, a large δ: it would allow %.3g of the %d declared records to be published outright; set it to %v or less", delta, delta*float64(records), records, deltaFor(records))
 	}
-	const weak = 10
-	if t.Privacy.Epsilon > weak && p.core.Guaranteed {
+	if t.Privacy.Epsilon > weakEpsilon && p.core.Guaranteed {
 		warn("privacy.epsilon is %v, which promises little; values from 1 to 8 are usual", t.Privacy.Epsilon)
 	}
 	for stage, st := range p.core.Stages {

@@ -178,7 +178,7 @@ func (c *newCommand) newTask(d *draft.Draft, parties roster) (*training.Task, er
 			return nil, fmt.Errorf("--class-weights has %q; give balanced, or a number for each of the classes %q", text, d.Schema.Classes)
 		}
 	}
-	t, err := recipe.Task()
+	t, err := c.withinLimits(recipe, d)
 	if err != nil {
 		return nil, err
 	}
@@ -187,6 +187,28 @@ func (c *newCommand) newTask(d *draft.Draft, parties roster) (*training.Task, er
 	}
 	t.Dir = string(c.Dir)
 	return t, nil
+}
+
+// withinLimits comes as near to a large epsilon as a guarantee allows. For that it gives up the
+// bound on updates, unless that was asked for.
+func (c *newCommand) withinLimits(recipe training.Recipe, d *draft.Draft) (*training.Task, error) {
+	t, err := recipe.Task()
+	if err != nil || t.Privacy.Epsilon == c.Epsilon {
+		return t, err
+	}
+	var warning string
+	switch largest := t.Privacy.Epsilon; {
+	case !recipe.BoundUpdates:
+		warning = fmt.Sprintf("the task has epsilon %g, the largest that it can guarantee, and not %g; for a check with no noise and no guarantee, add --noise none", largest, c.Epsilon)
+	case c.BoundUpdates != nil:
+		warning = fmt.Sprintf("the task has epsilon %g, the largest that it can guarantee with --bound-updates, and not %g; without that flag it can have more", largest, c.Epsilon)
+	default:
+		warning = fmt.Sprintf("updates are not bounded, since their proofs allow epsilon %g at most, so a client that cheats could spoil the result; --bound-updates keeps them, at that epsilon", largest)
+		recipe.BoundUpdates = false
+		t, err = c.withinLimits(recipe, d)
+	}
+	d.Warnings = append(d.Warnings, warning)
+	return t, err
 }
 
 func (c *newCommand) write(ctx context.Context, d *draft.Draft, t *training.Task, parties roster) error {
