@@ -13,6 +13,9 @@ func Cautions(m *study.Metrics) (all []string) {
 	if ends := m.Intervals["accuracy"]; ends[1]-ends[0] > wide || cmp.Or(m.Accuracy, m.AUC, m.Concordance, m.RMSE, m.MAE) == nil {
 		return []string{"Too few records were tested for the amount of noise, so these figures say little or nothing."}
 	}
+	if text := TooGood(m); text != "" {
+		all = append(all, text)
+	}
 	key, name, ranking, ranks := "auc", "AUC", m.AUC, false
 	if m.Concordance != nil {
 		key, name, ranking = "concordance", "concordance", m.Concordance
@@ -43,6 +46,32 @@ func Cautions(m *study.Metrics) (all []string) {
 		all = append(all, "These figures do not show that the model does better than always answering with the average.")
 	}
 	return all
+}
+
+// TooGood returns the caution for a figure that is near perfect, or "". The low end of its interval
+// must be high too. An exact figure has none, and needs enough records.
+func TooGood(m *study.Metrics) string {
+	const nearPerfect, nearlyAlwaysRight, leastEnd, leastRecords = 0.95, 0.98, 0.9, 100
+	// A figure is measured from floor, which is at 0, to 1.
+	high := func(key string, value *float64, floor, least float64) bool {
+		return value != nil && floor < 1 && (m.Private || m.Records >= leastRecords) &&
+			(*value-floor)/(1-floor) >= least && (span(m, key, *value)[0]-floor)/(1-floor) >= leastEnd
+	}
+	var name string
+	switch {
+	case high("concordance", m.Concordance, 0, nearPerfect):
+		name = "The concordance"
+	case len(m.Curves) < 2 && high("auc", m.AUC, 0, nearPerfect): // with more classes, a fair model has such an AUC
+		name = "The AUC"
+	case m.MajorityAccuracy != nil && high("accuracy", m.Accuracy, *m.MajorityAccuracy, nearlyAlwaysRight):
+		name = "The accuracy"
+	case high("r2", m.R2, 0, nearPerfect):
+		name = "R²"
+	default:
+		return ""
+	}
+	return name + " is near perfect, which may be too good to be true. The usual causes are an input that copies the outcome or is known only after it, " +
+		"such as the time of follow-up, and the same people among those trained on and those tested. Rule these out before you trust the model."
 }
 
 // far reports whether two means differ by a factor that their intervals cannot explain.

@@ -127,3 +127,27 @@ func TestCautionsOfARegressionAndOfSurvival(t *testing.T) {
 		t.Errorf("a centred outcome gave %q", got)
 	}
 }
+
+func TestANearPerfectFigureIsDoubtedUnlessNoiseExplainsIt(t *testing.T) {
+	from := func(key string, low float64) map[string][2]float64 { return map[string][2]float64{key: {low, 1}} }
+	for _, test := range []struct {
+		study.Metrics
+		want string
+	}{
+		{study.Metrics{Private: true, AUC: new(0.99), Intervals: from("auc", 0.96)}, "The AUC"},
+		{study.Metrics{Private: true, AUC: new(1.0), Intervals: from("auc", 0.8)}, ""},
+		{study.Metrics{Private: true, AUC: new(0.93), Intervals: from("auc", 0.92)}, ""},
+		{study.Metrics{Private: true, Concordance: new(0.966), Intervals: from("concordance", 0.946)}, "The concordance"},
+		{study.Metrics{Private: true, RMSE: new(1.0), R2: new(0.99), Intervals: from("r2", 0.97)}, "R²"},
+		{study.Metrics{Private: true, RMSE: new(1.0), R2: new(1.0), Intervals: from("r2", 0.6)}, ""},
+		{study.Metrics{Private: true, Accuracy: new(1.0), MajorityAccuracy: new(0.37), Intervals: from("accuracy", 0.96)}, "The accuracy"},
+		{study.Metrics{Records: 5000, Accuracy: new(0.995), MajorityAccuracy: new(0.99)}, ""},
+		{study.Metrics{Records: 5000, Accuracy: new(0.96), MajorityAccuracy: new(0.11), AUC: new(0.998), Curves: make([]study.Curve, 10)}, ""},
+		{study.Metrics{Records: 5000, AUC: new(1.0)}, "The AUC"},
+		{study.Metrics{Records: 12, AUC: new(1.0)}, ""},
+	} {
+		if got, _, found := strings.Cut(strings.Join(Cautions(&test.Metrics), " "), " is near perfect"); found != (test.want != "") || found && got != test.want {
+			t.Errorf("%+v: got %q, want %q", test.Metrics, got, test.want)
+		}
+	}
+}

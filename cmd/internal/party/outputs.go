@@ -41,6 +41,11 @@ type Outputs struct {
 func NewOutputs(result *study.Result, path, hash string) Outputs {
 	o := Outputs{Cautions: result.Cautions, Statistics: result.Statistics, Holdout: result.Holdout, Tables: result.Tables, Model: path, ModelSHA256: hash}
 	o.findings, o.units = report.Findings(result), report.Units(result)
+	if result.Holdout != nil {
+		if text := figure.TooGood(result.Holdout); text != "" {
+			o.Cautions = append(slices.Clone(o.Cautions), text)
+		}
+	}
 	if fit := result.Regression; fit != nil {
 		o.Family, o.Fitted, o.Intercept, o.Coefficients = fit.Family, &fit.Records, fit.Intercept, fit.Effects
 	}

@@ -31,3 +31,10 @@ func TestAScoreIsShownBesideItsBaseline(t *testing.T) {
 		}
 	}
 }
+
+func TestANearPerfectFigureIsDoubtedInTextAndInJSON(t *testing.T) {
+	o := NewOutputs(&study.Result{Holdout: &study.Metrics{Records: 500, AUC: new(0.99)}}, "model", "hash")
+	if len(o.Cautions) != 1 || strings.Count(o.Text(), "too good to be true") != 1 {
+		t.Errorf("got %q and\n%s", o.Cautions, o.Text())
+	}
+}

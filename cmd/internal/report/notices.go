@@ -22,6 +22,10 @@ func notices(task *training.Task, plan *training.Plan, r *study.Result, run Run)
 			all = append(all, text)
 		}
 	}
+	if r.Holdout != nil {
+		text := figure.TooGood(r.Holdout)
+		add(text != "", text)
+	}
 	planned := task.Training.Rounds
 	done := fmt.Sprintf("%d%%", 100*run.Rounds/max(planned, 1))
 	if run.Rounds > 0 && done == "0%" {

@@ -90,6 +90,7 @@ func New(task *training.Task, result *study.Result, run Run) (*Report, error) {
 		data := result.Data
 		data.Person = result.Task.Person
 		r.Quality = figure.NewQuality(result.Holdout, data)
+		r.Quality.Cautions = slices.DeleteFunc(r.Quality.Cautions, func(text string) bool { return slices.Contains(r.Notices, text) })
 	}
 	if r.Kind == training.Predict {
 		r.Weights = weights(result)

@@ -172,3 +172,13 @@ func TestWeightsAreContrastsWithNoUnit(t *testing.T) {
 		t.Errorf("got\n%s", file)
 	}
 }
+
+func TestANearPerfectFigureIsDoubtedOnceAboveTheHeadlines(t *testing.T) {
+	e := table(t, []string{"no", "yes"}, nil)
+	e.result.Holdout.AUC, e.result.Holdout.Intervals["auc"] = new(0.99), [2]float64{0.96, 1}
+	var text strings.Builder
+	check(0, page.Execute(&text, check(New(e.task, e.result, e.run))))
+	if above, below, _ := strings.Cut(text.String(), `<dl class="headlines">`); !strings.Contains(above, "too good") || strings.Contains(below, "too good") {
+		t.Error("the caution is not at the top alone")
+	}
+}
