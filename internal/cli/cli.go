@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/coinfold/coinfold/internal/display"
 )
 
 // Exit statuses.
@@ -73,6 +75,7 @@ func (p Program) Run(ctx context.Context, args []string, stdout, stderr io.Write
 			panic(thrown)
 		}
 	}()
+	stderr = &display.Writer{To: stderr}
 	var shared sharedFlags
 	parser, err := kong.New(p.Grammar, append([]kong.Option{
 		kong.Name(p.Name),
@@ -94,7 +97,7 @@ func (p Program) Run(ctx context.Context, args []string, stdout, stderr io.Write
 		fmt.Fprintf(stderr, "Run with %s for usage and examples.\n", helpArguments(err))
 		return status
 	}
-	err = parsed.Run(&Output{Stdout: stdout, Stderr: stderr, JSON: shared.JSON})
+	err = parsed.Run(&Output{Stdout: escapeForTerminal(stdout), Stderr: stderr, JSON: shared.JSON})
 	if err != nil && ctx.Err() != nil {
 		err = errInterrupted
 	}

@@ -46,7 +46,10 @@ func (r *report) failSetting(name string, err error) {
 func (r *report) print(out *cli.Output) error {
 	var rows, failed []string
 	for _, check := range r.Checks {
-		rows = append(rows, fmt.Sprintf("%-7s  %s", check.Verdict, check.Name), check.Detail)
+		label := fmt.Sprintf("%-7s  %s", check.Verdict, check.Name)
+		for line := range strings.SplitSeq(check.Detail, "\n") {
+			rows, label = append(rows, label, line), ""
+		}
 		if check.Verdict == Failed {
 			failed = append(failed, check.Name)
 		}

@@ -6,6 +6,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/coinfold/coinfold/dataset"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/internal/format/table"
 )
 
@@ -23,7 +24,7 @@ func describeData(report *dataset.Report) string {
 		columns[0].Name += " (label)"
 	}
 	for _, column := range columns {
-		fmt.Fprintf(lines, "%s\t%d\t%d\t%s\n", column.Name, column.Gaps, column.Below+column.Above+column.Other, describeCells(column))
+		fmt.Fprintf(lines, "%s\t%d\t%d\t%s\n", display.Plain(column.Name), column.Gaps, column.Below+column.Above+column.Other, describeCells(column))
 	}
 	_ = lines.Flush() // a Builder cannot fail
 	if report.OutsideCohort > 0 {

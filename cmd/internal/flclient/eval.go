@@ -10,6 +10,7 @@ import (
 	"github.com/coinfold/coinfold/cmd/internal/figure"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/study"
 )
 
@@ -113,7 +114,7 @@ func describeMetrics(m *study.Metrics, classes []string) string {
 	}
 	classes = slices.Clone(classes)
 	for i, class := range classes {
-		classes[i] = figure.Plain(class)
+		classes[i] = display.Plain(class)
 	}
 	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', tabwriter.AlignRight)
 	if len(m.Confusion) > 0 && len(classes) <= maxPrintedClasses {
