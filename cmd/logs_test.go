@@ -109,16 +109,35 @@ func TestInvariant1EveryRefusedFileGivesTheSameLog(t *testing.T) {
 	}
 }
 
+func TestInvariant1AMostlyWrongColumnLooksLikeARefusedFile(t *testing.T) {
+	f := newStudy(t)
+	var logs [2][]string
+	for i, text := range []string{agesInMonths(), f.read("clinic.csv") + canary + ",no,ill\n"} {
+		f.write("clinic.csv", text)
+		for _, flags := range []string{"", " --exec no-such-program"} {
+			// The total is refused next, so that a run which is not stopped does not wait.
+			stdout, stderr := f.command(1, "flclient run --log debug --task task.toml --key clinic.key --data clinic.csv --max-epsilon 1"+flags)
+			if logs[i] = append(logs[i], said(stdout+stderr)...); !strings.Contains(stderr, "--accept-wrong-columns") {
+				t.Errorf("run%s says %s", flags, stderr)
+			}
+		}
+		logs[i] = append(logs[i], f.doctorOfData(""))
+	}
+	if !slices.Equal(logs[0], logs[1]) {
+		t.Errorf("the logs are\n%s\nand\n%s", strings.Join(logs[0], "\n"), strings.Join(logs[1], "\n"))
+	}
+}
+
 func TestInvariant1AChildsWordsStayOutOfTheLog(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("the children are shell scripts")
 	}
-	f := newStudy(t)
-	f.write("clinic.csv", f.read("clinic.csv")+canary+",no,ill\n")
+	f := newFederation(t) // with plain features, the child starts before the file is read
+	f.write("clinic.csv", f.read("clinic.csv")+canary+",0,above\n")
 	answer := func(tag, text string) string {
 		return fmt.Sprintf(`printf '%s\%03o\0\0\0%s'; cat >/dev/null`, tag, len(text), text)
 	}
-	tensors := `"tensors":[{"name":"fc1.weight","shape":[1,6]},{"name":"fc1.bias","shape":[1]}]`
+	tensors := `"tensors":[{"name":"fc1.weight","shape":[2,2]},{"name":"fc1.bias","shape":[2]}]`
 	for how, script := range map[string]string{
 		"on standard error":  "echo " + canary + " >&2; exit 3",
 		"on standard output": "echo " + canary,

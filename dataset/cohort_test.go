@@ -118,12 +118,12 @@ func TestReportDescribesPersonsAndTheCohort(t *testing.T) {
 	const noLog, negative = "too low to have a logarithm, which are read as gaps: 1 of 5", "before the first: 1 of 5"
 	schema, path := cohortSchema("site = z"), textFile(t, cohortTable)
 	_, report, _ := Inspect(path, schema)
-	wantWarnings(t, report, "logarithms outside", noLog, "values outside", negative, "no row meets", "(3 values in 4 rows, up to 2 rows each), so ε is for one row")
+	wantWarnings(t, report, "no row meets", "(3 values in 4 rows, up to 2 rows each), so ε is for one row", "values outside", "logarithms outside", noLog, negative)
 
 	schema = cohortSchema("site = a")
 	schema.Person, schema.Time = "id", "stay"
 	_, report, _ = Inspect(path, schema)
-	wantWarnings(t, report, "logarithms outside", noLog, "values outside", negative, "no identifier", "up to 2 rows, and survival")
+	wantWarnings(t, report, "up to 2 rows, and survival", "values outside", "logarithms outside", noLog, negative, "no identifier")
 	if *report.Person != (PersonReport{"id", 3, 2, 1}) || report.OutsideCohort != 4 || !slices.Equal(report.Undeclared, []string{"score"}) {
 		t.Errorf("got %+v", report)
 	}

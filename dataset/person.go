@@ -114,21 +114,20 @@ func (r *reading) describeUnits(report *Report) {
 	}
 }
 
-func (r *Report) unitWarnings() (warnings []string) {
+func (r *Report) unitWarnings() (warnings []Warning) {
+	// This is never MostlyWrong: a site may have nobody in the cohort, and a stop would tell whether it has one.
 	if r.OutsideCohort == r.Records && r.Records > 0 && r.Problems == nil {
-		warnings = append(warnings, "no row meets the task's data.where, so this file adds nothing; check that it spells its codes, and has its units, as the conditions do")
+		warnings = append(warnings, serious("", "no row meets the task's data.where, so this file adds nothing; check that it spells its codes, and has its units, as the conditions do"))
 	}
 	if person := r.Person; person != nil {
-		if person.Gaps > 0 {
-			warnings = append(warnings, fmt.Sprintf("column %s: rows with no identifier, which are in no release: %d of %d", table.Quote(person.Column), person.Gaps, r.Records))
-		}
+		warnings = append(warnings, warnOf(person.Column, r.Records, fault{person.Gaps, fmt.Sprintf("rows with no identifier, which are in no release: %d of %d", person.Gaps, r.Records)})...)
 		if r.survival && person.MostRows > 1 {
-			warnings = append(warnings, fmt.Sprintf("column %s: a person has up to %d rows, and survival takes each row for a follow-up of its own from time 0; keep one row for each person",
+			warnings = append(warnings, serious(person.Column, "column %s: a person has up to %d rows, and survival takes each row for a follow-up of its own from time 0; keep one row for each person",
 				table.Quote(person.Column), person.MostRows))
 		}
 	}
 	for _, found := range r.Repeated {
-		warnings = append(warnings, fmt.Sprintf("column %s looks like an identifier, and repeats (%d values in %d rows, up to %d rows each), so ε is for one row, not one person; if it names a person, set the task's privacy.person to it",
+		warnings = append(warnings, serious(found.Column, "column %s looks like an identifier, and repeats (%d values in %d rows, up to %d rows each), so ε is for one row, not one person; if it names a person, set the task's privacy.person to it",
 			table.Quote(found.Column), found.Persons, r.Records-found.Gaps, found.MostRows))
 	}
 	return warnings

@@ -2,7 +2,6 @@ package dataset
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -34,7 +33,8 @@ type Report struct {
 	// Problems has a line for each reason to refuse the file.
 	Problems []string `json:"problems,omitempty"`
 
-	survival bool
+	survival  bool
+	outsiders map[string]outsiders
 }
 
 // A ColumnReport describes the cells of one column.
@@ -63,68 +63,6 @@ type ColumnReport struct {
 type Count struct {
 	Value   string `json:"value"`
 	Records int    `json:"records"`
-}
-
-// Warnings describes the cells that were read, though not as the task declares them.
-func (r *Report) Warnings() (warnings []string) {
-	if r == nil {
-		return nil
-	}
-	warn := func(column ColumnReport, format string, arguments ...any) {
-		warnings = append(warnings, "column "+table.Quote(column.Name)+": "+fmt.Sprintf(format, arguments...))
-	}
-	if label := r.Label; label != nil {
-		if label.Gaps > label.NoLog {
-			warn(*label, "rows with no label, which are left out: %d", label.Gaps-label.NoLog)
-		}
-		if label.NoLog > 0 {
-			warn(*label, "rows whose label is 0 or less and has no logarithm, which are left out: %d; to keep them, remove the task's label_log", label.NoLog)
-		}
-		if outside := label.Below + label.Above; outside > 0 {
-			warn(*label, "%s outside %g to %g: %d", label.scaled("labels"), label.Declared[0], label.Declared[1], outside)
-		}
-		if at := slices.IndexFunc(label.Values, func(class Count) bool { return class.Records == r.Records }); at >= 0 && r.Records > 1 {
-			warn(*label, "every record has the class %s; check that this file spells its labels as the task does", table.Quote(label.Values[at].Value))
-		}
-	}
-	for _, column := range r.Columns {
-		if outside := column.Below + column.Above; outside > 0 {
-			warn(column, "%s outside %g to %g, which are read as the nearer end: %d of %d (the file has %g to %g); check the unit, and that the task lists any code for a gap",
-				column.scaled("values"), column.Declared[0], column.Declared[1], outside, r.Records, column.Range[0], column.Range[1])
-		}
-		if 100*column.NoLog > r.Records {
-			warn(column, "numbers too low to have a logarithm, which are read as gaps: %d of %d; to keep them, raise the column's plus in the task", column.NoLog, r.Records)
-		}
-		if column.Negative > 0 {
-			warn(column, "rows whose second date is before the first: %d of %d; check the dates, their order in days, and date_format", column.Negative, r.Records)
-		}
-		if column.Other > 0 {
-			what := `values that the task does not list, which are read as "other"`
-			if column.Values == nil {
-				what = "cells of text, which are read as gaps"
-			}
-			warn(column, "%s: %d of %d (%s)", what, column.Other, r.Records, quoteCounts(column.Others))
-		}
-		if column.Gaps == r.Records && r.Records > 1 && r.Problems == nil {
-			warn(column, "every cell is a gap")
-		}
-	}
-	return append(warnings, r.unitWarnings()...)
-}
-
-func (c ColumnReport) scaled(numbers string) string {
-	if c.Log {
-		return "logarithms"
-	}
-	return numbers
-}
-
-func quoteCounts(counts []Count) string {
-	var values []string
-	for _, count := range counts {
-		values = append(values, count.Value)
-	}
-	return table.QuoteAll(values)
 }
 
 // A tally is what encoding a column loses.
@@ -181,7 +119,7 @@ func (r *reading) report() *Report {
 	if r.records == nil {
 		return nil
 	}
-	report := &Report{Records: len(r.records.labels), Problems: r.problems.lines()}
+	report := &Report{Records: len(r.records.labels), Problems: r.problems.lines(), outsiders: r.describeOutsiders()}
 	for i, column := range r.describeColumns() {
 		if r.wasRead(i) {
 			report.Columns = append(report.Columns, column)

@@ -1,5 +1,5 @@
 // Package doctor finds what would stop a party's run, and estimates the run's
-// cost. It opens no ledger, sends and prints nothing of the records, and only probes
+// cost. It changes no ledger, sends and prints nothing of the records, and only probes
 // the aggregators, so it is safe beside a running party with the same key.
 package doctor
 

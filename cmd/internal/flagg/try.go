@@ -15,8 +15,10 @@ import (
 	"github.com/coinfold/coinfold/cmd/internal/child"
 	"github.com/coinfold/coinfold/cmd/internal/party"
 	"github.com/coinfold/coinfold/cmd/internal/report"
+	"github.com/coinfold/coinfold/cmd/internal/warnings"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/internal/federation"
 	"github.com/coinfold/coinfold/internal/format/atomicfile"
 	"github.com/coinfold/coinfold/model"
@@ -39,11 +41,12 @@ type tryCommand struct {
 	Out           string   `required:"" placeholder:"DIR" help:"Folder for the model, the report and its tables."`
 	Overwrite     bool     `help:"Replace the model, the report and the tables of an earlier trial."`
 	AllowInsecure bool     `help:"Run a task that voids the privacy guarantee."`
+	warnings.Flag
 	child.Flags
 }
 
 func (tryCommand) Help() string {
-	return `Runs every party in this process, by the real protocol, and writes DIR/model.safetensors, DIR/report.html and the CSV files in DIR/tables. It needs no keys and no free ports. Each trial on the same records spends the task's epsilon again.
+	return `Runs every party in this process, by the real protocol, and writes DIR/model.safetensors, DIR/report.html and the CSV files in DIR/tables. It needs no keys and no free ports. Each trial on the same records spends the task's epsilon again. It stops first if a column is mostly wrong.
 
 Examples:
 
@@ -68,7 +71,7 @@ func (c *tryCommand) Run(ctx context.Context, out *cli.Output) error {
 		return cli.Usagef("--out: %w; name a folder that can be written", err)
 	}
 	for _, warning := range task.Warnings() {
-		trial.warn("%s: %s", c.Task, warning)
+		fmt.Fprintf(out.Stderr, "warning: %s: %s\n", c.Task, display.Plain(warning))
 	}
 	if plan.Insecure() == "" {
 		fmt.Fprintf(out.Stderr, trialNotice, 2*task.Privacy.Epsilon, task.Privacy.Epsilon)
@@ -122,10 +125,12 @@ type trial struct {
 	sources  []training.Source
 	children []*child.Source
 	persons  map[[16]byte]bool
+	warnings warnings.List
 }
 
-func (t *trial) warn(format string, arguments ...any) {
-	fmt.Fprintf(t.out.Stderr, "warning: "+format+"\n", arguments...)
+// warn notes something of a whole file. Its format stands for the column, so that many files can share a line.
+func (t *trial) warn(format, path string, arguments ...any) {
+	t.warnings.Add(path, dataset.Warning{Severity: dataset.Serious, Column: format, Text: fmt.Sprintf(format, append([]any{path}, arguments...)...)})
 }
 
 // open goes on past a bad file, so that one run lists the problems of all.
@@ -147,10 +152,21 @@ func (t *trial) open(ctx context.Context) error {
 			t.warn("%s is given for more than one client; epsilon does not hold for a record that is used twice", path)
 		}
 	}
+	t.warnings.Print(t.out.Stderr)
+	if t.warnings.MostlyWrong() && !t.AcceptWrongColumns {
+		problems = append(problems, errors.New("a column is mostly wrong, so the trial has stopped and spent nothing; mend the file or the task, or pass --accept-wrong-columns"))
+	}
 	return errors.Join(problems...)
 }
 
 func (t *trial) openOne(ctx context.Context, path string, client training.Client) (training.Source, error) {
+	var set *dataset.Set
+	if t.Exec == "" || warnings.AreSeenWithExec(t.task.Data, path) {
+		var err error
+		if set, err = t.inspect(path); err != nil {
+			return nil, err
+		}
+	}
 	if t.Exec != "" {
 		process, err := t.Open(ctx, t.task, path, t.out.Stderr)
 		if err != nil {
@@ -162,13 +178,6 @@ func (t *trial) openOne(ctx context.Context, path string, client training.Client
 		}
 		return process.Training(), nil
 	}
-	set, found, err := dataset.Inspect(path, t.task.Data)
-	for _, warning := range found.Warnings() {
-		t.warn("%s: %s", path, warning)
-	}
-	if err != nil {
-		return nil, err
-	}
 	if !set.HasPersons() {
 		t.checkSize(path, set.Len(), "records", client)
 	} else {
@@ -176,6 +185,15 @@ func (t *trial) openOne(ctx context.Context, path string, client training.Client
 	}
 	source, err := t.plan.NewSource(set, model.Tuned)
 	return source, cli.Usage(err)
+}
+
+func (t *trial) inspect(path string) (*dataset.Set, error) {
+	set, found, err := dataset.Inspect(path, t.task.Data)
+	for _, warning := range found.Ranked() {
+		warning.Text = path + ": " + warning.Text
+		t.warnings.Add(path, warning)
+	}
+	return set, err
 }
 
 func (t *trial) checkSize(path string, held int, units string, client training.Client) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/coinfold/coinfold/cmd/internal/party"
+	"github.com/coinfold/coinfold/cmd/internal/warnings"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/internal/format/keyfile"
@@ -56,19 +57,23 @@ func (c *checkCommand) Run(ctx context.Context, out *cli.Output) error {
 			return err
 		}
 		defer func() { _ = source.Close() }() // it has given its answers
-		if result.Warnings, err = misfits(ctx, plan, self, source.Training()); err != nil {
+		more, err := misfits(ctx, plan, self, source.Training())
+		var report *dataset.Report
+		if err == nil && warnings.AreSeenWithExec(task.Data, c.Data) {
+			_, report, err = dataset.Inspect(c.Data, task.Data)
+		}
+		if err != nil {
 			return err
 		}
-		result.Records, result.NotFinite = survey.Records, &survey.NotFinite
-		return out.Result(result, result.summary("none: the command reads the records", "no finite gradient", fmt.Sprint(survey.NotFinite))+warningLines(result.Warnings))
+		result.Records, result.NotFinite, result.Warnings = survey.Records, &survey.NotFinite, append(report.Warnings(), more...)
+		return out.Result(result, result.summary("none: the command reads the records", "no finite gradient", fmt.Sprint(survey.NotFinite))+warningLines(report, more))
 	}
 	set, report, refusal := dataset.Inspect(c.Data, task.Data)
 	if report == nil {
 		return refusal
 	}
-	text := describeData(report) + warningLines(report.Warnings())
 	if refusal != nil {
-		fmt.Fprintln(out.Stderr, strings.TrimRight(text, "\n")+"\n")
+		fmt.Fprintln(out.Stderr, strings.TrimRight(describeData(report)+warningLines(report, nil), "\n")+"\n")
 		return refusal
 	}
 	more, err := misfits(ctx, plan, self, training.BatchSource(set, nil)) // no gradient is computed
@@ -76,7 +81,7 @@ func (c *checkCommand) Run(ctx context.Context, out *cli.Output) error {
 		return err
 	}
 	result.Records, result.SHA256, result.Report, result.Warnings = set.Len(), new(set.SHA256()), report, append(report.Warnings(), more...)
-	return out.Result(result, result.summary(*result.SHA256)+"\n"+text+warningLines(more))
+	return out.Result(result, result.summary(*result.SHA256)+"\n"+describeData(report)+warningLines(report, more))
 }
 
 // client is the key's owner, or else the largest client, of whom a warning holds for any.
@@ -107,11 +112,17 @@ func misfits(ctx context.Context, plan *training.Plan, client int, source traini
 	return []string{learner.Warning()}, nil
 }
 
-func warningLines(warnings []string) (text string) {
-	for _, warning := range warnings {
-		text += "\nwarning: " + warning
+func warningLines(report *dataset.Report, misfits []string) string {
+	list := warnings.Of(report)
+	for _, misfit := range misfits {
+		list.Add("", dataset.Warning{Severity: dataset.Serious, Text: misfit})
 	}
-	return text
+	var text strings.Builder
+	list.Print(&text)
+	if list.MostlyWrong() {
+		text.WriteString("\nA column is mostly wrong, so flclient run would stop before it spends any budget. Mend the file or the task, or pass --accept-wrong-columns to run.\n")
+	}
+	return "\n" + text.String()
 }
 
 func (c checked) summary(hash string, more ...string) string {

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/coinfold/coinfold/cmd/internal/doctor"
+	"github.com/coinfold/coinfold/cmd/internal/warnings"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/internal/protocol/setup"
 	"github.com/coinfold/coinfold/model"
@@ -14,6 +15,7 @@ import (
 type doctorCommand struct {
 	doctor.Flags
 	dataFlags
+	warnings.Flag
 	State string `placeholder:"DIR" help:"The state folder that run will use (default: NAME.state beside NAME.key)."`
 }
 
@@ -30,11 +32,12 @@ func (c *doctorCommand) Validate() error {
 }
 
 func (c *doctorCommand) Run(ctx context.Context, out *cli.Output) error {
+	stateDir := stateFlags{State: c.State}.stateDir(c.Key)
 	return c.Examine(ctx, doctor.Patient{
 		Role:     setup.Client,
-		StateDir: stateFlags{State: c.State}.stateDir(c.Key),
+		StateDir: stateDir,
 		Open: func(task *training.Task, plan *training.Plan) (training.Source, func(), error) {
-			return c.open(ctx, task, plan, model.Tuned)
+			return c.open(ctx, task, plan, model.Tuned, c.AcceptWrongColumns || hasBegun(stateDir, task))
 		},
 	}, out)
 }

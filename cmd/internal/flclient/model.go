@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/coinfold/coinfold/cmd/internal/party"
+	"github.com/coinfold/coinfold/cmd/internal/warnings"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/study"
@@ -65,8 +66,4 @@ func canRun(model *study.Result) error {
 	return nil
 }
 
-func warnOfCells(out *cli.Output, report *dataset.Report) {
-	for _, warning := range report.Warnings() {
-		fmt.Fprintln(out.Stderr, "warning:", warning)
-	}
-}
+func warnOfCells(out *cli.Output, report *dataset.Report) { warnings.Of(report).Print(out.Stderr) }

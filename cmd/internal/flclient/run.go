@@ -11,6 +11,7 @@ import (
 	"github.com/coinfold/coinfold/client"
 	"github.com/coinfold/coinfold/cmd/internal/party"
 	"github.com/coinfold/coinfold/cmd/internal/report"
+	"github.com/coinfold/coinfold/cmd/internal/warnings"
 	"github.com/coinfold/coinfold/internal/cli"
 	"github.com/coinfold/coinfold/model"
 	"github.com/coinfold/coinfold/training"
@@ -20,6 +21,7 @@ type runCommand struct {
 	party.Flags
 	dataFlags
 	stateFlags
+	warnings.Flag
 	MaxEpsilon        *float64         `placeholder:"E" help:"Refuse this task if its budget would take the total over all tasks past E."`
 	Engine            model.EngineKind `default:"tuned" enum:"tuned,gorgonia" placeholder:"NAME" help:"What computes gradients without --exec: tuned (default) or gorgonia."`
 	AcceptChangedData bool             `help:"Go on although many held-out records are missing or edited since this client began. They are then never evaluated."`
@@ -27,7 +29,7 @@ type runCommand struct {
 }
 
 func (runCommand) Help() string {
-	return `Only dials out. After a crash or Ctrl-C, the same command resumes. Keep the state folder: it is what stops servers from spending the budget twice. The log tells nothing of the records, so run check first.
+	return `Only dials out. After a crash or Ctrl-C, the same command resumes. Keep the state folder: it is what stops servers from spending the budget twice. The log tells nothing of the records, so run check first. A run that has spent nothing yet stops if a column is mostly wrong.
 
 Examples:
 
@@ -55,7 +57,7 @@ func (c *runCommand) Run(ctx context.Context, out *cli.Output) error {
 	}
 	// It is said of every file, since a warning's mere presence could tell of one record.
 	member.Logger.Info("this log tells nothing of the records; to see any problems in them, run flclient check with the same --task, --key, --data and --exec")
-	source, stop, err := c.open(ctx, member.Task, member.Plan, c.Engine)
+	source, stop, err := c.open(ctx, member.Task, member.Plan, c.Engine, c.AcceptWrongColumns || hasBegun(config.StateDir, member.Task))
 	if err != nil {
 		return err
 	}

@@ -2,11 +2,16 @@ package flclient
 
 import (
 	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"github.com/coinfold/coinfold/internal/format/atomicfile"
+	"github.com/coinfold/coinfold/internal/protocol/ledger"
+	"github.com/coinfold/coinfold/training"
 )
 
 // stateFlags say where a client keeps what it must remember.
@@ -18,6 +23,13 @@ type stateFlags struct {
 func beside(key, extension string) string { return strings.TrimSuffix(key, ".key") + extension }
 
 func (f stateFlags) stateDir(key string) string { return cmp.Or(f.State, beside(key, ".state")) }
+
+// hasBegun reports whether a run of this task has saved its state, which in every version it first does
+// when it uploads. A folder that is in use is that of a run which got past its data.
+func hasBegun(stateDir string, task *training.Task) bool {
+	saved, err := ledger.Read[json.RawMessage](stateDir, ledger.ClientRole, nil)
+	return errors.Is(err, ledger.ErrLocked) || saved != nil && saved.Owner.Task == fmt.Sprintf("%x", task.Hash())
+}
 
 // totalDir falls back to the state folder, where a total does not outlast the
 // task, if the key lies where nothing can be written, as a service's secrets do.
