@@ -69,7 +69,7 @@ func (l *labeller) unknown(name string) error {
 	if name == "" {
 		return errors.New("missing value; fill in the class or remove the row")
 	}
-	return fmt.Errorf("unknown class %s; the task's classes are %s", table.Quote(name), table.QuoteAll(l.classes))
+	return fmt.Errorf("unknown class %s; the task's classes are %s. Correct it, or give the task label_values or other_class", table.Quote(name), table.QuoteAll(l.classes))
 }
 
 // fromArray reads one element of an array of labels.

@@ -135,6 +135,21 @@ func TestNoiseDoesNotShowInTheConfusionMatrix(t *testing.T) {
 	}
 }
 
+func TestAnEmptyClassIsNotInTheMeanAUC(t *testing.T) {
+	random, p := rand.New(rand.NewPCG(3, 4)), several(4)
+	counted := 0
+	for range 50 {
+		records := slices.DeleteFunc(p.sample(random, p.records), func(r record) bool { return r.label == 3 })
+		result, _ := run(t, New(p.task(), p.bins), records, analysistest.Shift, random)
+		if counted += one(len(result.Holdout.Curves) > 3); len(result.Holdout.Curves) < 3 {
+			t.Fatalf("only %d classes have a curve", len(result.Holdout.Curves))
+		}
+	}
+	if counted > 1 {
+		t.Errorf("the empty class has a curve in %d of 50 trials", counted)
+	}
+}
+
 func TestCalibrationPointsCoverTheirRates(t *testing.T) {
 	random, p := rand.New(rand.NewPCG(5, 6)), classifiers[0]
 	var points, covered, width float64
