@@ -1,28 +1,47 @@
 package table
 
 import (
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
-	"math/big"
-	"strconv"
-	"time"
-	"unicode/utf8"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
 )
 
+// A few bytes of Parquet can stand for any number of rows, so these count toward
+// the limit on expansion, as about the bytes that they take once they are read.
+const (
+	rowCost   = 32
+	cellCost  = 2   // of a column that is read
+	pageCost  = 256 // beside its content
+	entryCost = 24  // of a dictionary
+)
+
+// An allowance is the bytes that a file may still expand to.
+type allowance int64
+
+func (a *allowance) spend(count, each int64) error {
+	if count < 0 {
+		return errors.New("a size is negative")
+	}
+	if count > int64(*a)/max(1, each) {
+		return errTooLarge
+	}
+	*a -= allowance(count * each)
+	return nil
+}
+
 func parquetParts(source *io.SectionReader, limit int64) ([]Part, error) {
 	var file *parquet.File
 	err := guard(func() (err error) {
-		file, err = parquet.OpenFile(source, source.Size(),
-			parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.FileCompressionCodecs(boundedCodecs...))
+		if err = checkFooter(source, allowance(limit)); err == nil {
+			file, err = parquet.OpenFile(source, source.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+		}
 		return err
 	})
 	if err != nil {
-		return nil, fmt.Errorf("the Parquet file is damaged or truncated (%w); copy it again", err)
+		return nil, damagedParquet(err)
 	}
 	var nested []string
 	for _, column := range file.Root().Columns() {
@@ -31,166 +50,99 @@ func parquetParts(source *io.SectionReader, limit int64) ([]Part, error) {
 		}
 	}
 	return []Part{{Aligned: true, Nested: nested, Open: func(wanted func(string) bool) (io.Reader, error) {
-		rows := &parquetRows{groups: file.RowGroups()}
-		if err := guard(func() error { return rows.choose(file, wanted, limit) }); err != nil {
+		rows := &parquetRows{source: source, groups: file.Metadata().RowGroups, allowed: allowance(limit)}
+		if err := rows.choose(file, wanted); err != nil {
 			return nil, err
 		}
 		return newLines(limit, rows.next), nil
 	}}}, nil
 }
 
+func damagedParquet(err error) error {
+	if errors.Is(err, errTooLarge) {
+		return err
+	}
+	return fmt.Errorf("the Parquet file is damaged or truncated (%w); copy it again", err)
+}
+
 // parquetRows gives the header and then the rows, holding one page of each column.
 type parquetRows struct {
+	source  *io.SectionReader
+	allowed allowance
 	header  []string
-	columns []*parquetColumn   // nil where left empty
-	groups  []parquet.RowGroup // those not yet begun
-	left    int64              // rows in the current group
+	columns []*parquetColumn  // nil where left empty
+	groups  []format.RowGroup // those not yet begun
+	left    int64             // rows in the current group
 }
 
 type parquetColumn struct {
-	index  int
-	spell  func(line []byte, value parquet.Value) []byte
-	reader parquet.ColumnChunkValueReader
-	buffer [128]parquet.Value
-	unread []parquet.Value
+	*parquet.Column
+	spell func(line []byte, value parquet.Value) []byte
+	chunk *chunk
 }
 
-func (p *parquetRows) choose(file *parquet.File, wanted func(string) bool, limit int64) error {
-	var chosen []int
+func (p *parquetRows) choose(file *parquet.File, wanted func(string) bool) error {
+	cost := int64(rowCost)
 	for _, column := range file.Root().Columns() {
 		var kept *parquetColumn
 		switch flat := column.Leaf() && !column.Repeated(); {
 		case flat && (wanted == nil || wanted(column.Name())):
-			kept = &parquetColumn{index: column.Index(), spell: speller(column.Type())}
-			chosen = append(chosen, kept.index)
+			kept = &parquetColumn{Column: column, spell: speller(column.Type())}
+			cost += cellCost
 		case wanted != nil && wanted(column.Name()):
 			return fmt.Errorf("column %s holds lists or structures; give each value a column of its own", Quote(column.Name()))
+		default:
+			cost++ // its comma
 		}
 		p.header, p.columns = append(p.header, column.Name()), append(p.columns, kept)
 	}
-	return checkPages(file, chosen, limit)
+	var rows int64
+	for _, group := range p.groups {
+		if err := p.allowed.spend(group.NumRows, cost); err != nil {
+			return damagedParquet(err)
+		}
+		rows += group.NumRows
+	}
+	if rows < file.NumRows() {
+		return damagedParquet(fmt.Errorf("it has %d of its %d rows", rows, file.NumRows()))
+	}
+	return nil
 }
 
-func (p *parquetRows) next(line []byte) (_ []byte, err error) {
+func (p *parquetRows) next(line []byte) ([]byte, error) {
 	if p.header != nil {
 		line, p.header = appendRow(line, p.header), nil
 		return line, nil
 	}
-	for p.left <= 0 {
+	for p.left == 0 {
 		if len(p.groups) == 0 {
 			return nil, io.EOF
 		}
 		for _, column := range p.columns {
 			if column != nil {
-				column.reader, column.unread = parquet.NewColumnChunkValueReader(p.groups[0].ColumnChunks()[column.index]), nil
+				column.chunk = newChunk(p.source, column.Column, &p.groups[0], &p.allowed)
 			}
 		}
-		p.left, p.groups = p.groups[0].NumRows(), p.groups[1:]
+		p.left, p.groups = p.groups[0].NumRows, p.groups[1:]
 	}
 	p.left--
 	for _, column := range p.columns {
 		if column != nil {
-			if line, err = column.appendNext(line); err != nil {
-				return nil, err
+			value, err := column.chunk.next()
+			switch {
+			case errors.Is(err, io.EOF): // which must not pass for the table's end
+				return nil, fmt.Errorf("column %s has fewer values than the file has rows", Quote(column.Name()))
+			case err != nil:
+				return nil, fmt.Errorf("column %s: %w", Quote(column.Name()), err)
+			case value.IsNull():
+			case value.Kind() >= parquet.ByteArray && len(line)+len(value.ByteArray()) > maxLine:
+				return nil, errLongRow
+			default:
+				line = column.spell(line, value)
 			}
 		}
 		// The last comma keeps a row of one null from being an empty line.
 		line = append(line, ',')
 	}
 	return line, nil
-}
-
-func (c *parquetColumn) appendNext(line []byte) ([]byte, error) {
-	for len(c.unread) == 0 {
-		n, err := c.reader.ReadValues(c.buffer[:])
-		if n == 0 && errors.Is(err, io.EOF) {
-			return nil, errors.New("a column has fewer values than the file has rows")
-		} else if err != nil && !errors.Is(err, io.EOF) {
-			return nil, err
-		}
-		c.unread = c.buffer[:n]
-	}
-	value := c.unread[0]
-	if c.unread = c.unread[1:]; value.IsNull() {
-		return line, nil
-	}
-	return c.spell(line, value), nil
-}
-
-// speller writes a value as a CSV file would hold it, with every digit.
-func speller(kind parquet.Type) func(line []byte, value parquet.Value) []byte {
-	if kind.LogicalType() == nil {
-		return spellPlain
-	}
-	switch logical := kind.LogicalType().Value.(type) {
-	case *format.DecimalType:
-		return func(line []byte, value parquet.Value) []byte { return spellDecimal(line, value, int(logical.Scale)) }
-	case *format.DateType:
-		return func(line []byte, value parquet.Value) []byte {
-			return time.Unix(86400*int64(value.Int32()), 0).UTC().AppendFormat(line, time.DateOnly)
-		}
-	case *format.TimestampType:
-		unit := int64(logical.Unit.Value.Duration())
-		return func(line []byte, value parquet.Value) []byte {
-			inSecond := int64(time.Second) / unit
-			return time.Unix(value.Int64()/inSecond, value.Int64()%inSecond*unit).UTC().AppendFormat(line, time.DateTime)
-		}
-	case *format.Float16Type:
-		return func(line []byte, value parquet.Value) []byte {
-			bits := uint16(value.ByteArray()[0]) | uint16(value.ByteArray()[1])<<8
-			return strconv.AppendFloat(line, float64(HalfFloat(bits)), 'g', -1, 32)
-		}
-	case *format.IntType:
-		if !logical.IsSigned {
-			return spellUnsigned
-		}
-	}
-	return spellPlain
-}
-
-func spellPlain(line []byte, value parquet.Value) []byte {
-	switch value.Kind() {
-	case parquet.Boolean:
-		return strconv.AppendBool(line, value.Boolean())
-	case parquet.Int32:
-		return strconv.AppendInt(line, int64(value.Int32()), 10)
-	case parquet.Int64:
-		return strconv.AppendInt(line, value.Int64(), 10)
-	case parquet.Float:
-		return strconv.AppendFloat(line, float64(value.Float()), 'g', -1, 32)
-	case parquet.Double:
-		return strconv.AppendFloat(line, value.Double(), 'g', -1, 64)
-	case parquet.Int96: // Spark's timestamp: nanoseconds, then a Julian day
-		const unixEpoch = 2440588
-		return time.Unix(86400*(int64(value.Int96()[2])-unixEpoch), value.Int96().Int64()).UTC().AppendFormat(line, time.DateTime)
-	}
-	if !utf8.Valid(value.ByteArray()) {
-		return hex.AppendEncode(line, value.ByteArray())
-	}
-	return appendCell(line, string(value.ByteArray()))
-}
-
-func spellUnsigned(line []byte, value parquet.Value) []byte {
-	if value.Kind() == parquet.Int32 {
-		return strconv.AppendUint(line, uint64(value.Uint32()), 10)
-	}
-	return strconv.AppendUint(line, value.Uint64(), 10)
-}
-
-func spellDecimal(line []byte, value parquet.Value, scale int) []byte {
-	if value.Kind() == parquet.Int32 || value.Kind() == parquet.Int64 {
-		line = spellPlain(line, value)
-	} else {
-		// Big-endian, in two's complement.
-		raw := value.ByteArray()
-		unscaled := new(big.Int).SetBytes(raw)
-		if len(raw) > 0 && raw[0] >= 0x80 {
-			unscaled.Sub(unscaled, new(big.Int).Lsh(big.NewInt(1), uint(8*len(raw))))
-		}
-		line = unscaled.Append(line, 10)
-	}
-	if scale == 0 {
-		return line
-	}
-	return strconv.AppendInt(append(line, 'e'), int64(-scale), 10)
 }

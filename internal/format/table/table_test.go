@@ -1,7 +1,6 @@
 package table
 
 import (
-	"bytes"
 	"fmt"
 	"strconv"
 	"strings"
@@ -43,22 +42,6 @@ func TestACodeIsFoundByItsSpellingBeforeItsMeaning(t *testing.T) {
 			if got := codes.Find(cell).Index; got != want {
 				t.Errorf("%s: got %d, want %d", cell, got, want)
 			}
-		}
-	}
-}
-
-func TestAParquetPageCannotExpandPastItsClaim(t *testing.T) {
-	page := bytes.Repeat([]byte("page"), 1000)
-	for _, codec := range boundedCodecs {
-		packed, err := codec.Encode(nil, page)
-		if err != nil {
-			t.Fatal(err)
-		}
-		if got, err := codec.Decode(make([]byte, len(page)), packed); err != nil || !bytes.Equal(got, page) {
-			t.Errorf("%v: an honest page: %v", codec, err)
-		}
-		if _, err := codec.Decode(make([]byte, len(page)-1), packed); err == nil {
-			t.Errorf("%v: a long page was read", codec)
 		}
 	}
 }
