@@ -19,6 +19,8 @@ const readBuffer = 1 << 16
 // either file of an IDX pair, or a folder that holds just one data set. All but
 // .npz may be gzipped. The format is told from the content. Where a workbook or an
 // archive has several tables that fit, the path names one: book.xlsx/Sheet2.
+// The Parquet files of a folder or an archive are one table, in which a folder
+// named key=value gives a column.
 //
 // With [Schema.Columns], a row whose label is a gap is not a record, and is left out.
 //
@@ -81,7 +83,7 @@ func (r *reading) loadFile(path string) (*Set, error) {
 		return nil, err
 	}
 	defer file.Close()
-	if err := table.CheckFormat(file.Content); err != nil {
+	if err := file.CheckFormat(); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	head, _ := file.Content.Peek(8) // CheckFormat has seen any error
@@ -126,6 +128,12 @@ func (r *reading) loadFolder(dir string) (*Set, error) {
 		names = matching(entries, containerName)
 	}
 	slices.Sort(names)
+	if len(pairs) == 0 && (len(names) == 0 || table.HoldsPieces(entries, names[0])) {
+		set, err := r.loadPieces(dir)
+		if !errors.Is(err, table.ErrNoPieces) {
+			return set, err
+		}
+	}
 	switch len(names) {
 	case 0:
 		return nil, fmt.Errorf("%s: the folder has no .csv, .npz or IDX files, nor another table; give the path of the data file", dir)
@@ -135,7 +143,21 @@ func (r *reading) loadFolder(dir string) (*Set, error) {
 		}
 		return r.loadFile(filepath.Join(dir, names[0]))
 	}
-	return nil, fmt.Errorf("%s: the folder has several data sets (%s); give the path of one file", dir, table.QuoteAll(names))
+	return nil, fmt.Errorf("%s: the folder has several data sets (%s); if each has some of the records, join them into one file, and otherwise give the path of the one that has all",
+		dir, table.QuoteAll(names))
+}
+
+func (r *reading) loadPieces(dir string) (*Set, error) {
+	folder, err := table.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	defer folder.Close()
+	set, err := r.readTable(folder)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", dir, err)
+	}
+	return set, nil
 }
 
 func matching(entries []os.DirEntry, pattern *regexp.Regexp) (names []string) {

@@ -14,6 +14,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/coinfold/coinfold/internal/format/textfile"
 )
@@ -27,45 +28,33 @@ const (
 	parquetMagic = "PAR1\x15"
 )
 
-// otherFormats are files that people pass by mistake.
-var otherFormats = []struct {
-	offset        int
-	magic, remedy string
-}{
-	{0, "\x93NUMPY", "this is one NumPy array; save features and labels together with numpy.savez(path, x=features, y=labels)"},
-	{0, "\xd0\xcf\x11\xe0", "this is an old or password-protected Excel workbook; save it as .xlsx without a password, or save the sheet as CSV"},
-	{0, "\x89HDF", "this is an HDF5 file; export it as .npz"},
-	{0, "ARROW1\x00", "this is an Arrow or Feather file; export it as Parquet or CSV"},
-	{0, "SQLite format 3\x00", "this is a SQLite database; export the table as CSV"},
-	{0, "\xfd7zXZ\x00", "this is compressed with xz; unpack it, or use gzip or zip"},
-	{0, "\x28\xb5\x2f\xfd", "this is compressed with zstd; unpack it, or use gzip or zip"},
-	{0, "7z\xbc\xaf", "this is a 7-Zip archive; unpack it, or use gzip or zip"},
-	{4, "1AY&SY", "this is compressed with bzip2; unpack it, or use gzip or zip"},
-	{257, "ustar\x00", "this is a tar archive; unpack it"},
-	{257, "ustar  \x00", "this is a tar archive; unpack it"},
-}
-
-// A File is an open data file.
+// A File is an open data file, or a folder of Parquet files.
 type File struct {
+	// Raw and Content are nil for a folder.
 	Raw *os.File
 	// Content is the file, decompressed if it is gzipped.
 	Content *bufio.Reader
 
+	path   string // without the member
+	folder *folder
 	size   int64
 	direct bool     // Content is Raw, in which one can seek
 	packed *counter // of the gzipped bytes; nil if there are none
 	member string   // the part that the path names
 }
 
-// Open opens a file. A path may go on to name one part, as in book.xlsx/Sheet2
+// Open opens a file or a folder. A path may go on to name one part, as in book.xlsx/Sheet2
 // or export.zip/2024/visits.csv. Errors start with the path.
 func Open(path string) (*File, error) {
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return openFolder(path)
+	}
 	container, member := splitMember(path)
 	raw, err := os.Open(container)
 	if err != nil {
 		return nil, PathError(path, err)
 	}
-	file := &File{Raw: raw, Content: bufio.NewReaderSize(raw, readBuffer), member: member}
+	file := &File{Raw: raw, Content: bufio.NewReaderSize(raw, readBuffer), path: container, member: member}
 	if info, err := raw.Stat(); err == nil && info.Mode().IsRegular() {
 		file.size, file.direct = info.Size(), true
 	}
@@ -96,10 +85,22 @@ func splitMember(path string) (container, member string) {
 }
 
 // Close has no error to report, since nothing was written.
-func (f *File) Close() { _ = f.Raw.Close() }
+func (f *File) Close() {
+	if f.folder != nil {
+		f.folder.close()
+		return
+	}
+	_ = f.Raw.Close()
+}
+
+// CheckFormat refuses a file that is empty, unreadable or of a kind that is not read.
+func (f *File) CheckFormat() error { return f.advise(checkFormat(f.Content), "") }
 
 // Parts lists the file's tables. There is at least one.
 func (f *File) Parts() ([]Part, error) {
+	if f.folder != nil {
+		return f.folder.parts()
+	}
 	// A pipe's size is not known before it has been read.
 	limit := func() int64 {
 		if f.packed != nil {
@@ -117,21 +118,48 @@ func (f *File) Parts() ([]Part, error) {
 	default:
 		parts, err = streamParts(f.Content, limit, true)
 	}
-	if err != nil || f.member == "" {
-		return parts, err
-	}
-	if at := slices.IndexFunc(parts, func(part Part) bool { return part.Name == f.member }); at >= 0 {
-		return parts[at : at+1], nil
-	}
-	if parts[0].Name == "" {
+	switch {
+	case err != nil:
+		return nil, f.advise(err, "")
+	case parts[0].Name == "" && f.member != "":
 		return nil, errors.New("the path goes through a file that has no parts; check the path of the data")
+	case parts[0].Name == "":
+		return parts, nil
 	}
-	return nil, fmt.Errorf("the file has no part %s; it has %s", Quote(f.member), partNames(parts))
+	return f.members(parts, limit())
+}
+
+// members gives those of a workbook's or an archive's parts that the path names.
+func (f *File) members(parts []Part, limit int64) ([]Part, error) {
+	for i, part := range parts {
+		parts[i].Open = func(wanted func(string) bool) (io.Reader, error) {
+			text, err := part.Open(wanted)
+			return text, f.advise(err, part.Name)
+		}
+		if part.Name == f.member {
+			return parts[i : i+1], nil
+		}
+	}
+	dir, onlyJoined := strings.CutSuffix(f.member, joinedName)
+	if dir = strings.TrimSuffix(dir, "/"); dir != "" {
+		inside := slices.DeleteFunc(slices.Clone(parts), func(part Part) bool {
+			return !strings.HasPrefix(part.Name, dir+"/") && !isLogOf(part.Name, dir)
+		})
+		if len(inside) == 0 {
+			return nil, fmt.Errorf("the file has no part %s; it has %s", Quote(f.member), partNames(parts))
+		}
+		parts = inside
+	}
+	parts, err := joinMembers(parts, limit)
+	if err == nil && onlyJoined && parts[len(parts)-1].Name == joinedName {
+		parts = parts[len(parts)-1:]
+	}
+	return parts, err
 }
 
 // streamParts holds a container in memory, since its directory is at its end.
 func streamParts(content *bufio.Reader, limit func() int64, outermost bool) ([]Part, error) {
-	if err := CheckFormat(content); err != nil {
+	if err := checkFormat(content); err != nil {
 		return nil, err
 	}
 	if !isContainer(content) {
@@ -149,21 +177,6 @@ func containerParts(source *io.SectionReader, limit int64, outermost bool) ([]Pa
 		return zipParts(source, limit, outermost)
 	}
 	return parquetParts(source, limit)
-}
-
-// CheckFormat refuses a file that is empty, unreadable or of a kind that is not read.
-func CheckFormat(content *bufio.Reader) error {
-	if head, err := content.Peek(8); err != nil && !errors.Is(err, io.EOF) {
-		return fmt.Errorf("offset %d: the file is damaged or truncated (%w); copy it again", len(head), err)
-	} else if len(head) == 0 {
-		return errors.New("the file is empty")
-	}
-	for _, format := range otherFormats {
-		if head, _ := content.Peek(format.offset + len(format.magic)); len(head) > format.offset && string(head[format.offset:]) == format.magic {
-			return errors.New(format.remedy)
-		}
-	}
-	return nil
 }
 
 func isContainer(content *bufio.Reader) bool {
