@@ -20,7 +20,7 @@ func (c *chunk) decode(encoding format.Encoding, data []byte, count int) (values
 		return func() (parquet.Value, error) { return parquet.Value{}, errCount }, nil
 	case len(data) == 0:
 		return nil, errCount
-	case encoding == format.RLEDictionary || encoding == format.PlainDictionary:
+	case encoding == format.RLEDictionary || encoding == format.PlainDictionary: //nolint:staticcheck // Spark still writes it.
 		return lookUp(c.dictionary, newRuns(data[1:], int(data[0]), count)), nil
 	case encoding == format.RLE && c.column.Type().Kind() == parquet.Boolean:
 		data, _, err := cutPrefixed(data)
