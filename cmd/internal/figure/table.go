@@ -3,10 +3,10 @@ package figure
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode"
 	"unicode/utf8"
+
+	"github.com/coinfold/coinfold/internal/display"
 )
 
 // A Table is one set of figures, laid out for a page or a terminal in Header and
@@ -83,14 +83,14 @@ func (t *Table) Text() string {
 			case i == 0 && row.Continues:
 				cell = Cell{}
 			}
-			text := Plain(cell.String())
+			text := display.Plain(cell.String())
 			widths[len(line)] = max(widths[len(line)], utf8.RuneCountInString(text))
 			line = append(line, text)
 		}
 		lines = append(lines, line)
 	}
 	var text strings.Builder
-	fmt.Fprintln(&text, Plain(t.Title))
+	fmt.Fprintln(&text, display.Plain(t.Title))
 	for _, line := range lines {
 		for i := range line {
 			line[i] = fmt.Sprintf("%-*s", widths[i], line[i])
@@ -107,17 +107,3 @@ func (c Cell) String() string { return c.Text + aside(c.Aside) }
 
 // isolates takes out the marks that [Quote] puts in for a browser.
 var isolates = strings.NewReplacer("\u2068", "", "\u2069", "")
-
-// Plain makes text safe for a terminal, where a name from a file could otherwise
-// move the cursor or forge a line.
-func Plain(text string) string {
-	var plain strings.Builder
-	for _, char := range isolates.Replace(text) {
-		if unicode.IsGraphic(char) || unicode.Is(unicode.Join_Control, char) {
-			plain.WriteRune(char)
-		} else {
-			plain.WriteString(strings.Trim(strconv.QuoteRune(char), "'"))
-		}
-	}
-	return plain.String()
-}

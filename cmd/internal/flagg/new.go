@@ -12,6 +12,7 @@ import (
 	"github.com/coinfold/coinfold/cmd/internal/demo"
 	"github.com/coinfold/coinfold/dataset"
 	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/internal/task"
 	"github.com/coinfold/coinfold/internal/task/draft"
 	"github.com/coinfold/coinfold/study"
@@ -121,7 +122,7 @@ func (c *newCommand) Run(ctx context.Context, out *cli.Output) error {
 		fmt.Fprintf(out.Stderr, publicNotice, c.Like)
 	}
 	for _, warning := range result.Warnings {
-		fmt.Fprintln(out.Stderr, "warning:", warning)
+		fmt.Fprintln(out.Stderr, "warning:", display.Plain(warning))
 	}
 	return out.Result(result, c.summary(d, t))
 }

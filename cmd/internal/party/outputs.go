@@ -9,6 +9,7 @@ import (
 	"github.com/coinfold/coinfold/cmd/internal/figure"
 	"github.com/coinfold/coinfold/cmd/internal/report"
 	"github.com/coinfold/coinfold/internal/cli"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/study"
 	"github.com/coinfold/coinfold/training"
 )
@@ -81,7 +82,7 @@ func (o *Outputs) WriteReport(path string, task *training.Task, result *study.Re
 func (o Outputs) Text(own ...string) string {
 	rows := slices.Concat(own, o.rows())
 	for i := range rows {
-		rows[i] = figure.Plain(rows[i])
+		rows[i] = display.Plain(rows[i])
 	}
 	return o.findings + cli.Table(rows...)
 }

@@ -16,6 +16,7 @@ import (
 	"strings"
 
 	"github.com/coinfold/coinfold/cmd/internal/figure"
+	"github.com/coinfold/coinfold/internal/display"
 	"github.com/coinfold/coinfold/internal/format/atomicfile"
 	"github.com/coinfold/coinfold/study"
 	"github.com/coinfold/coinfold/training"
@@ -113,7 +114,7 @@ func (r *Report) Write(path string) error {
 func Findings(r *study.Result) string {
 	var text strings.Builder
 	for _, caution := range r.Cautions {
-		fmt.Fprintf(&text, "Caution: %s\n\n", figure.Plain(caution))
+		fmt.Fprintf(&text, "Caution: %s\n\n", display.Plain(caution))
 	}
 	var tables []*figure.Table
 	if r.Network == nil { // beside a model, the summaries would bury its figures
@@ -131,7 +132,7 @@ func Findings(r *study.Result) string {
 		fmt.Fprint(&text, jointNote, "\n\n")
 	}
 	if r.Data.LabelLog && r.Network != nil {
-		fmt.Fprintf(&text, "The model's figures are of the natural logarithm of %s.\n\n", figure.Plain(r.Data.Label))
+		fmt.Fprintf(&text, "The model's figures are of the natural logarithm of %s.\n\n", display.Plain(r.Data.Label))
 	}
 	return text.String()
 }

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/term"
+
+	"github.com/coinfold/coinfold/internal/display"
 )
 
 const (
@@ -39,6 +41,9 @@ type Meter struct {
 
 // New starts a meter of total steps. unit names one step, such as "round".
 func New(out io.Writer, unit string, total int) *Meter {
+	if escaping, ok := out.(*display.Writer); ok {
+		out = escaping.To // a bar is redrawn by control characters
+	}
 	meter := &Meter{out: out, unit: unit, total: total, started: time.Now()}
 	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
 		meter.columns = func() int {
