@@ -73,9 +73,9 @@ func TestParquetFilesTogetherAreOneTable(t *testing.T) {
 	for name, files := range map[string]tree{
 		"Spark": {"part-00000.snappy.parquet": firstStay, "part-00001.snappy.parquet": string(parquetFile([]stay{})), "part-00002.snappy.parquet": laterStays,
 			"_SUCCESS": "", ".part-00000.snappy.parquet.crc": "crc\x00", "_metadata": allStays, "_temporary/0/part-00000.parquet": firstStay, "README.txt": "About."},
-		"no extension": {"000000_0": firstStay, "x": string(gzipped([]byte(laterStays)))},
+		"no extension": {"000000_0": firstStay, "000001_0": string(gzipped([]byte(laterStays)))},
 		"nested":       {"2023/a.parquet": firstStay, "2024/a.parquet": laterStays},
-		"uneven":       {"part-0.parquet": firstStay, "rest/part-0.parquet": laterStays},
+		"Arrow":        {"07ab9c-0.parquet": firstStay, "fe3d1a-0.parquet": laterStays},
 		"Hive": {"_y=1/ward=a%2Fb, %22c%22/f.parquet": wardless(30, 1), "_y=2/w%61rd=5%+/f.parquet": wardless(40, 0),
 			"_y=2/ward=__HIVE_DEFAULT_PARTITION__/f.parquet": wardless(50, 1)},
 		"key in the files too": {"ward=x/f.parquet": firstStay, "ward=y/f.parquet": laterStays},
@@ -93,21 +93,23 @@ func TestInvariant2FilesThatWouldLoseOrRepeatRecordsAreRefused(t *testing.T) {
 		files tree
 		want  string
 	}{
-		"a column fewer":  {tree{"part-0.parquet": firstStay, "part-1.parquet": wardless(1, 1)}, `only one has the column "ward"`},
-		"a column more":   {tree{"part-0.parquet": wardless(1, 1), "part-1.parquet": firstStay}, `only one has the column "ward"`},
-		"other keys":      {tree{"a=1/f.parquet": firstStay, "b=1/f.parquet": laterStays}, "not parts of one table"},
-		"cut short":       {tree{"a.parquet": firstStay, "b.parquet": laterStays[:99]}, "b.parquet: the Parquet file is damaged"},
-		"empty":           {tree{"a.parquet": firstStay, "b.parquet": ""}, "b.parquet: the file is empty"},
-		"text as Parquet": {tree{"a.parquet": firstStay, "b.parquet": staysText}, "b.parquet: it is not a Parquet file"},
-		"a damaged page":  {tree{"a.parquet": firstStay, "b.parquet": laterStays[:5] + "\xff\xff" + laterStays[7:]}, `b.parquet: column "outcome"`},
-		"text in parts":   {tree{"part-00000.csv": staysText, "part-00001.csv": staysText}, "join the files"},
-		"text by year":    {tree{"y=1/t.csv": staysText, "y=2/t.csv": staysText}, "join the files"},
-		"mixed":           {tree{"part-0.parquet": firstStay, "part-1.csv": staysText}, "some are not Parquet"},
-		"a backup":        {tree{"t.parquet": allStays, "old/t.parquet": allStays}, "may be a copy"},
-		"unfinished":      {tree{"part-0.parquet": firstStay, "_temporary/0/part-1.parquet": laterStays}, "has not finished"},
-		"Delta":           {tree{"part-0.parquet": firstStay, "part-1.parquet": allStays, "_delta_log/0.json": "{}"}, "count records twice"},
-		"Iceberg":         {tree{"data/0.parquet": firstStay, "data/1.parquet": allStays, "metadata/v2.metadata.json": "{}"}, "count records twice"},
-		"Hudi":            {tree{"a/0.parquet": firstStay, "a/1.parquet": allStays, ".hoodie/hoodie.properties": "a=b"}, "count records twice"},
+		"a column fewer":   {tree{"part-0.parquet": firstStay, "part-1.parquet": wardless(1, 1)}, `only one has the column "ward"`},
+		"a column more":    {tree{"part-0.parquet": wardless(1, 1), "part-1.parquet": firstStay}, `only one has the column "ward"`},
+		"other keys":       {tree{"a=1/f.parquet": firstStay, "b=1/f.parquet": laterStays}, "not parts of one table"},
+		"cut short":        {tree{"0.parquet": firstStay, "1.parquet": laterStays[:99]}, "1.parquet: the Parquet file is damaged"},
+		"empty":            {tree{"0.parquet": firstStay, "1.parquet": ""}, "1.parquet: the file is empty"},
+		"text as Parquet":  {tree{"0.parquet": firstStay, "1.parquet": staysText}, "1.parquet: it is not a Parquet file"},
+		"a damaged page":   {tree{"0.parquet": firstStay, "1.parquet": laterStays[:5] + "\xff\xff" + laterStays[7:]}, `1.parquet: column "outcome"`},
+		"text in parts":    {tree{"part-00000.csv": staysText, "part-00001.csv": staysText}, "join the files"},
+		"text by year":     {tree{"y=1/t.csv": staysText, "y=2/t.csv": staysText}, "join the files"},
+		"mixed":            {tree{"part-0.parquet": firstStay, "part-1.csv": staysText}, "some are not Parquet"},
+		"a backup":         {tree{"t.parquet": allStays, "old/t.parquet": allStays}, "the one that has all"},
+		"a second version": {tree{"t.parquet": allStays, "t_v2.parquet": allStays}, "the one that has all"},
+		"a second export":  {tree{"new/part-0.parquet": allStays, "old/part-0.parquet": allStays}, "the one that has all"},
+		"unfinished":       {tree{"part-0.parquet": firstStay, "_temporary/0/part-1.parquet": laterStays}, "has not finished"},
+		"Delta":            {tree{"part-0.parquet": firstStay, "part-1.parquet": allStays, "_delta_log/0.json": "{}"}, "count records twice"},
+		"Iceberg":          {tree{"data/0.parquet": firstStay, "data/1.parquet": allStays, "metadata/v2.metadata.json": "{}"}, "count records twice"},
+		"Hudi":             {tree{"a/0.parquet": firstStay, "a/1.parquet": allStays, ".hoodie/hoodie.properties": "a=b"}, "count records twice"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for _, path := range []string{test.files.folder(t), test.files.archive(t)} {
@@ -158,7 +160,7 @@ func identified[ID any](id ID) string {
 func TestInvariant2APersonIsTheSameInFilesOfDifferentTypes(t *testing.T) {
 	schema := Schema{Label: "outcome", Classes: []string{"0", "1"}, Columns: wardSchema.Columns[:1], Person: "id"}
 	for _, id := range []int64{7, 1234567, 1e15, 1<<53 - 1} {
-		_, report, err := Inspect(tree{"a.parquet": identified(id), "b.parquet": identified(float64(id)), "c.parquet": identified(fmt.Sprint(id))}.folder(t), schema)
+		_, report, err := Inspect(tree{"0.parquet": identified(id), "1.parquet": identified(float64(id)), "c.parquet": identified(fmt.Sprint(id))}.folder(t), schema)
 		if err != nil || report.Person.Persons != 1 {
 			t.Errorf("%d: got %+v, %v", id, report, err)
 		}

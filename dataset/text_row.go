@@ -80,10 +80,10 @@ func (t *textReader) readKinds() (ok bool) {
 	return ok
 }
 
-// mayBeRounded is for a typed number. A spreadsheet keeps 15 digits, and a Parquet float this large has an exponent.
+// mayBeRounded is for a typed number. A spreadsheet keeps 15 digits, and a Parquet float past its whole numbers has an exponent.
 func (t *textReader) mayBeRounded(cell string) bool {
 	value, err := strconv.ParseFloat(cell, 64)
-	return err == nil && math.Abs(value) >= 1e15 && (t.epoch != 0 || strings.Contains(cell, "e"))
+	return err == nil && (t.epoch != 0 && math.Abs(value) >= 1e15 || t.epoch == 0 && strings.Contains(cell, "e+"))
 }
 
 // isBlank reports whether a row to predict only holds a place: it has empty cells, or the units under the header.

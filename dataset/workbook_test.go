@@ -106,7 +106,7 @@ func TestInvariant2AnIdentifierThatItsFormatHasRoundedIsRefused(t *testing.T) {
 	const long = 12345678901234567
 	schema, names := doseSchema, []any{"id", "a", "b", "y"}
 	schema.Person = "id"
-	for _, content := range [][]byte{workbook(names, []any{long, 1, 2, "no"}), parquetFile([]row[float64]{{long, 1, 2, "no"}})} {
+	for _, content := range [][]byte{workbook(names, []any{long, 1, 2, "no"}), parquetFile([]row[float64]{{long, 1, 2, "no"}}), parquetFile([]row[float32]{{1 << 24, 1, 2, "no"}})} {
 		_, err := loadText(t, string(content), schema)
 		wantError(t, err, `row 2, column "id"`, "export the column as text")
 	}

@@ -41,7 +41,7 @@ func Choose(parts []Part, fits func(Part) error) (Part, error) {
 	case 1:
 		return fitting[0], nil
 	}
-	return Part{}, fmt.Errorf("several parts could be the table (%s); name one by adding /%s to the path", partNames(fitting), fitting[0].Name)
+	return Part{}, fmt.Errorf("several parts could be the table (%s); if each has some of the records, join them into one file, and otherwise name the one that has all, as by adding /%s to the path", partNames(fitting), fitting[0].Name)
 }
 
 func partNames(parts []Part) string {

@@ -53,8 +53,11 @@ func joinMembers(parts []Part, limit int64) ([]Part, error) {
 		}
 		err = fmt.Errorf("%w, and add that folder's name to the archive's path", err)
 	}
-	if err = cmp.Or(err, checkDepths(chosen)); err != nil {
+	if err != nil {
 		return nil, err
+	}
+	if series := checkSeries(chosen) == nil; !series {
+		return parts, nil
 	}
 	rest := slices.DeleteFunc(parts, func(part Part) bool {
 		_, taken := slices.BinarySearch(chosen, part.Name)

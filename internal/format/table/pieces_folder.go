@@ -41,7 +41,7 @@ func (f *folder) choose() (err error) {
 	if len(f.chosen) == 0 {
 		return ErrNoPieces
 	}
-	return cmp.Or(f.checkNeighbours(f.chosen), checkDepths(f.chosen))
+	return cmp.Or(f.checkNeighbours(f.chosen), checkSeries(f.chosen))
 }
 
 // ErrNoPieces is the error for a folder with no Parquet file.

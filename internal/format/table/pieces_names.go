@@ -68,11 +68,21 @@ func choosePieces(names []string, isParquet func(name string) bool) (chosen []st
 	return chosen, nil
 }
 
-// checkDepths tells data.parquet and old/data.parquet from the numbered files of one table.
-func checkDepths(chosen []string) error {
-	other := slices.IndexFunc(chosen, func(name string) bool { return strings.Count(name, "/") != strings.Count(chosen[0], "/") })
-	if other < 0 || !slices.ContainsFunc(chosen, func(name string) bool { return !numberedName.MatchString(path.Base(name)) }) {
-		return nil
+// serial matches what differs between the paths of one table's files: a partition, a number or a UUID.
+var serial = regexp.MustCompile(`[^/]+=[^/]*/|[[:xdigit:]-]*\d[[:xdigit:]-]*`)
+
+// checkSeries tells the files of one table from t.parquet beside old/t.parquet or t_final.parquet.
+func checkSeries(chosen []string) error {
+	pattern := func(name string) string {
+		if dir, base := path.Split(name); numberedName.MatchString(base) {
+			name = dir + "0"
+		}
+		return serial.ReplaceAllString(name, "0")
 	}
-	return fmt.Errorf("%s and %s lie at different depths, so one may be a copy; put all of the table's files, and no others, side by side in one folder", chosen[0], chosen[other])
+	first := pattern(chosen[0])
+	if other := slices.IndexFunc(chosen, func(name string) bool { return pattern(name) != first }); other >= 0 {
+		return fmt.Errorf("%s and %s differ by more than a number, so one may be a copy; if each has some of the records, name them part-0.parquet, part-1.parquet and so on in one folder, "+
+			"and otherwise give the path of the one that has all", chosen[0], chosen[other])
+	}
+	return nil
 }

@@ -55,9 +55,10 @@ func memberParts(archive *zip.Reader, limit int64) (parts []Part, err error) {
 	if len(members) == 0 {
 		return nil, errors.New("the archive is empty")
 	}
-	// Members that expand in their turn share one limit.
-	limit /= int64(len(members))
+	// Members that expand in their turn share one limit, but for what their own size allows.
+	share := limit / int64(len(members))
 	for _, member := range members {
+		limit := max(share, mostExpansion*int64(min(member.CompressedSize64, uint64(limit/mostExpansion))))
 		inner, err := openMember(member, limit)
 		if err != nil || !inner[0].Aligned {
 			// Text is a stream, so each reading opens the member anew.
