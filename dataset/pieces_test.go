@@ -160,7 +160,7 @@ func identified[ID any](id ID) string {
 func TestInvariant2APersonIsTheSameInFilesOfDifferentTypes(t *testing.T) {
 	schema := Schema{Label: "outcome", Classes: []string{"0", "1"}, Columns: wardSchema.Columns[:1], Person: "id"}
 	for _, id := range []int64{7, 1234567, 1e15, 1<<53 - 1} {
-		_, report, err := Inspect(tree{"0.parquet": identified(id), "1.parquet": identified(float64(id)), "c.parquet": identified(fmt.Sprint(id))}.folder(t), schema)
+		_, report, err := Inspect(tree{"0.parquet": identified(id), "1.parquet": identified(float64(id)), "2.parquet": identified(fmt.Sprint(id))}.folder(t), schema)
 		if err != nil || report.Person.Persons != 1 {
 			t.Errorf("%d: got %+v, %v", id, report, err)
 		}
