@@ -43,7 +43,10 @@ func (p profile) holdsCodes(name string) bool {
 	if counted.MatchString(name) || quantity.MatchString(name) || relation.MatchString(name) {
 		return false
 	}
-	named := nestedName.MatchString(name) || flatName.MatchString(name) && p.without(isText).all(isWhole)
+	// A column named hospital that is mostly 0 counts stays there.
+	numbers := p.without(isText)
+	stays := (name == "hospital" || name == "clinic") && numbers.share(isNought) > 0.5
+	named := nestedName.MatchString(name) || flatName.MatchString(name) && numbers.all(isWhole) && !stays
 	// One or two odd cells are slips.
 	often := func(pattern *regexp.Regexp) bool {
 		return p.share(matches(pattern)) >= max(0.01, 2.5/float64(p.present))

@@ -45,6 +45,7 @@ func TestCodesAreNoAmounts(t *testing.T) {
 		{"psa_dx", icd9, "range"},
 		{"number_diagnoses", upTo(16), "range"},
 		{"cluster_size", upTo(16), "range"},
+		{"hospital", func(i int) any { return max(0, i%30-21) }, "range"},
 		{"km_to_hospital", upTo(70), "range"},
 		{"icd_shocks", upTo(16), "range"},
 	} {
