@@ -11,8 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 _BLANK = "[\\s\u200b\ufeff]+"
-_GAPS = frozenset(["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "\\n", "?", ".",
-                   "#null!", "#div/0!", "#value!", "#num!", "#ref!"])
+_GAPS = frozenset(["", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "\\n", "?", "."])
+_SHEET_ERROR = re.compile(r"#n/a|#name\?|#getting_data|err:[0-9]{3}|#(null|div/0|value|ref|num|"
+                          "spill|calc|field|blocked|connect|busy|unknown|external|python|timeout|"
+                          "error)!")
 # Gaps, unless they are declared as values: the complication "none", the test result "-".
 _NOTHING = frozenset(["-", "--", "–", "—", "none"])
 _NO_NUMBER = frozenset(["unknown", "missing", "inf", "+inf", "-inf"])
@@ -34,7 +36,8 @@ def text(value: object) -> str:
 
 
 def is_gap(cell: str) -> bool:
-    return cell.lower() in _GAPS or cell.lower() in _NOTHING
+    cell = cell.lower()
+    return cell in _GAPS or cell in _NOTHING or bool(_SHEET_ERROR.fullmatch(cell))
 
 
 def is_no_number(cell: str) -> bool:

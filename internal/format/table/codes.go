@@ -128,15 +128,20 @@ func Meaning(code string) string {
 
 // IsGap reports whether a cell is one of the ways in which programs write "no value".
 func IsGap(cell string) bool {
-	if len(cell) > len("#value!") {
+	if len(cell) > len("#getting_data") {
 		return false
 	}
-	switch strings.ToLower(cell) {
-	case "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", `\n`, "?", ".", "#null!", "#div/0!", "#value!", "#num!", "#ref!":
+	cell = strings.ToLower(cell)
+	switch cell {
+	case "", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", `\n`, "?", ".":
 		return true
 	}
-	return false
+	return (cell[0] == '#' || strings.HasPrefix(cell, "err:")) && sheetError.MatchString(cell)
 }
+
+// sheetError matches the errors of Excel, Google Sheets and LibreOffice, in lower case.
+var sheetError = regexp.MustCompile(`^(#n/a|#name\?|#getting_data|err:\d{3}|` +
+	`#(null|div/0|value|ref|num|spill|calc|field|blocked|connect|busy|unknown|external|python|timeout|error)!)$`)
 
 // IsNothing reports whether a cell is a gap that may also be a value in its own
 // right, such as the complication "none" or the test result "-".
