@@ -28,6 +28,9 @@ x-aggregator: &aggregator
 
 x-client: &client
   <<: *party
+  # For --exec: PyTorch 2 makes a cache folder, by default under a user name that 65532 lacks.
+  tmpfs: [/tmp]
+  environment: {TORCHINDUCTOR_CACHE_DIR: /tmp/torch}
   # The hold only slows the trial enough to watch.
   command: [flclient, run, --task=task.toml, --key=party.key, --state=state, --data=records.csv, "--min-hold=${COINFOLD_HOLD:-500ms}", --json]
 

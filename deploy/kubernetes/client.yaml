@@ -51,6 +51,9 @@ spec:
             - --state=/var/lib/coinfold/state
             - --total=/var/lib/coinfold/total
             - --data=/records/records.csv
+          # For --exec: PyTorch 2 makes a cache folder, by default under a user name that 65532 lacks.
+          env:
+            - {name: TORCHINDUCTOR_CACHE_DIR, value: /tmp/torch}
           # Where the way out is a proxy, put HTTPS_PROXY and NO_PROXY in this secret.
           envFrom:
             - secretRef: {name: coinfold-proxy, optional: true}
@@ -72,6 +75,7 @@ spec:
             - {name: task, mountPath: /etc/coinfold/task, readOnly: true}
             - {name: key, mountPath: /etc/coinfold/key, readOnly: true}
             - {name: records, mountPath: /records, readOnly: true}
+            - {name: tmp, mountPath: /tmp}
       volumes:
         - name: state
           persistentVolumeClaim: {claimName: coinfold-client-state}
@@ -81,3 +85,5 @@ spec:
           secret: {secretName: coinfold-client-key, defaultMode: 0440}
         - name: records
           persistentVolumeClaim: {claimName: coinfold-records, readOnly: true}
+        - name: tmp
+          emptyDir: {medium: Memory}

@@ -108,6 +108,18 @@ func TestEachPartyIsConfinedAndHasItsFiles(t *testing.T) {
 	}
 }
 
+func TestTheClientsScriptCanWritePyTorchsCache(t *testing.T) {
+	pod := all[*batch.Job](t, "client.yaml")[0].Spec.Template.Spec
+	client := pod.Containers[0]
+	cache := slices.IndexFunc(client.Env, func(v core.EnvVar) bool { return v.Name == "TORCHINDUCTOR_CACHE_DIR" })
+	mount := slices.IndexFunc(client.VolumeMounts, func(m core.VolumeMount) bool {
+		return cache >= 0 && m.MountPath == path.Dir(client.Env[cache].Value) && !m.ReadOnly
+	})
+	if mount < 0 || !slices.ContainsFunc(pod.Volumes, func(v core.Volume) bool { return v.Name == client.VolumeMounts[mount].Name && v.EmptyDir != nil }) {
+		t.Error("the cache is on no writable temporary volume")
+	}
+}
+
 func TestTheServiceLeadsUDPAndTCPOfOnePortToTheAggregator(t *testing.T) {
 	service, pod := all[*core.Service](t, "aggregator.yaml")[0].Spec, all[*batch.Job](t, "aggregator.yaml")[0].Spec.Template
 	for label, value := range service.Selector {
