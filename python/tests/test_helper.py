@@ -190,6 +190,22 @@ class Kinds(unittest.TestCase):
             self.check(module, TensorDataset(X, Y),
                        lambda i: functional.cross_entropy(module(X[i]), Y[i]))
 
+    def test_views_of_a_parameter_follow_new_weights(self):
+        def viewed(layer):
+            layer.array, layer.row = layer.weight.detach().numpy(), layer.weight.data[0]
+            return layer
+        # The first keeps the parameter's memory as a plain attribute, until its first pass.
+        for wrap in (nn.utils.spectral_norm, nn.utils.parametrizations.spectral_norm, viewed):
+            for vmap in (False, True):
+                module = wrap(nn.Linear(2, 2)).eval()
+                parameters = list(module.parameters())
+                weights = flat(parameters) + 0.25
+                got = gradients(module, TensorDataset(X, Y), ALL, weights=weights, vmap=vmap)
+                np.testing.assert_array_equal(flat(parameters), weights)
+                expected = [flat(torch.autograd.grad(functional.cross_entropy(module(x), y),
+                                                     parameters)) for x, y in zip(X, Y)]
+                np.testing.assert_allclose(got, expected, rtol=1e-3, atol=1e-4)
+
     def test_several_targets(self):
         module, targets = nn.Linear(2, 4), MASK.double()
         self.check(module, TensorDataset(X, targets), task={"loss": "squared-error"},
@@ -265,6 +281,22 @@ class Requests(unittest.TestCase):
         self.assertFalse(np.array_equal(*session.floats(1)))
         expected = torch.cat([module.eval()(X), Y[:, None]], dim=1).detach()
         np.testing.assert_allclose(session.floats(0), expected, atol=1e-5)
+
+    def test_a_scripted_module_is_scored_in_evaluation_mode(self):
+        module = nn.Sequential(nn.Linear(2, 64), nn.Dropout(), nn.Linear(64, 2))
+        session = Session(torch.jit.script(module), TensorDataset(X, Y), (b"EVAL", ALL),
+                          (b"BTCH", [0, 0]), (b"EVAL", ALL))
+        self.assertFalse(np.array_equal(*session.floats(1)))
+        for request in (0, 2):
+            np.testing.assert_allclose(session.floats(request)[:, :2], module.eval()(X).detach(),
+                                       atol=1e-5)
+
+    def test_no_score_comes_from_another_form_than_training_takes(self):
+        class Last(nn.Linear):  # with a channel, it gives outputs for every step
+            def forward(self, steps):
+                return super().forward(steps[:, -1])
+        session = Session(Last(2, 2), [(X, 0)], (b"EVAL", [0]), task={"input": [12, 2]})
+        self.assertTrue(np.isnan(session.floats()).all())
 
     def test_a_digest_follows_from_the_record_alone(self):
         def digests(records):

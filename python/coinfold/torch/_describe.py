@@ -107,10 +107,10 @@ def _count_outputs(module: nn.Module, record: object, shape: Sequence[int] | Non
     twin = copy.deepcopy(module, {id(each): each for each in module.parameters()}).eval()
     reader = Reader(twin, task, normalise=False)
     example, errors = reader.example(record), []
-    for reader.form in reader.forms(example):
+    for form in reader.forms(example):
         try:
             with torch.no_grad():
-                result = reader.call(reader.one(example).inputs)
+                result = reader.call(reader.one(example, form).inputs)
         except Exception as error:
             errors.append(error)
             continue

@@ -1,5 +1,8 @@
 """Run a module on records, with the guards that keep each result to its own record.
 
+How a record is read follows from it and the task alone; what the trial learns from other records
+decides only whether several are taken at once.
+
 Every pass starts from fresh randomness and from the same state. While records are being tried, a
 module that changes its state is refused. In training, a refusal would show the aggregators that
 the record which caused it was sampled, so the change is undone and that record counts as zero.
@@ -11,19 +14,24 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+from torch.utils.data import TensorDataset
 
 from .._safetensors import Floats
 from ._channel import Task
 from ._gradients import Gradients
 from ._losses import Loss, OneRecord, length, main_output, weigh
 from ._random import Generators, fresh_key
-from ._records import Example, Reader, Records, digest
+from ._records import Example, Fed, Form, Reader, Records, blank, digest, layout
 from ._state import Snapshot, StateError
 
 _INFLUENCE_TESTS = 32  # for each attribute that passes write to
+_INERT = (list, tuple, TensorDataset, Fed)  # records whose reading runs none of the script's code
+
+_Pass = Callable[[Example, Tensor, Form], None]  # writes what it finds for a record into a row
 
 
 def tell(message: str) -> None:
@@ -37,6 +45,13 @@ def alike(a: Tensor, b: Tensor, tolerance: float, floor: float = 0) -> bool:
     return length(a - b) <= tolerance * length(b) + floor
 
 
+class Witness(NamedTuple):
+    """A record that is known to work, and the form that it takes."""
+
+    example: Example
+    form: Form
+
+
 class Engine:
     def __init__(self, module: nn.Module, parameters: list[Tensor], records: Records,
                  reader: Reader, loss: Loss, task: Task) -> None:
@@ -48,12 +63,15 @@ class Engine:
         self.trying = True  # whether a refusal is safe, because no batch is secret yet
         self.forgiving = True  # whether a record that raises counts as zero
         self.batching: OneRecord | None = None
-        self.random_records = True  # whether reading a record may use a generator
-        self.witness: Example | None = None  # a record that is known to work
+        self.witness: Witness | None = None
+        self._inert, self._globals = type(records) in _INERT, Snapshot(nn.Module(), None)
+        self._forms: dict[str, list[Form]] = {}  # by layout, for the present request
         self._tested: dict[str, int] = {}
         self._told: set[str] = set()
 
     def load(self, weights: Tensor) -> None:
+        self._forms.clear()
+        self.snapshot.undo()  # so that only what the weights change is accepted
         with torch.no_grad():
             for parameter, piece in zip(self.gradients.parameters,
                                         torch.split(weights, self.gradients.sizes)):
@@ -67,14 +85,24 @@ class Engine:
         """Return the records, with None for each that cannot be read."""
         examples: list[Example | None] = []
         for index in indices:
-            if self.random_records or not examples:
-                self.generators.reseed(key, idle=not examples)
+            if not self._inert:
+                self.generators.reseed(key)
             try:
-                examples.append(self.reader.example(self.records[index]))
+                examples.append(self.example(index))
             except Exception as error:
                 self.forgive(error, index)
                 examples.append(None)
         return examples
+
+    def example(self, index: int) -> Example:
+        """Read a record, and put back any global of the script's that this assigns."""
+        try:
+            return self.reader.example(self.records[index])
+        finally:
+            if not self._inert and (changes := self._globals.changes()):
+                self._globals.undo()
+                self._tell_once(f"reading a record changes {changes[0].path}, which is undone so "
+                                "that it reaches no other; set it before serve()", "reading")
 
     def fill(self, indices: Sequence[int], into: Floats) -> None:
         """Write each record's gradient into a row, or NaN, which flclient counts as zero."""
@@ -91,7 +119,7 @@ class Engine:
                 except Exception as error:
                     self.forgive(error, indices[i])
                     if self.witness is not None:  # if this fails too, the record is not to blame
-                        self.one(self.witness, rows[i])
+                        self.one(self.witness.example, rows[i])
                     rows[i] = math.nan
             if example is not None and self._class_weights:
                 weigh(rows[i], example.label, self._class_weights, self._clip)
@@ -100,7 +128,7 @@ class Engine:
         if self.batching is None or self.witness is None:
             return False
         try:
-            self.several([each or self.witness for each in examples], rows, self.batching)
+            self.several([each or self.witness.example for each in examples], rows, self.batching)
         except Exception:
             # Taken singly, the records show which is at fault. If that happened only when
             # certain records were sampled, the time of a round would tell.
@@ -110,14 +138,54 @@ class Engine:
             return False
         return True
 
-    def one(self, example: Example, row: Tensor, key: bytes | None = None) -> None:
-        self.guard(self.snapshot, lambda: self.gradients.one(example, row), row, key)
+    def one(self, example: Example, row: Tensor, key: bytes | None = None) -> Form:
+        """Write a record's gradient, and return the form that it took."""
+        return self.attempt(self.snapshot, self.gradients.one, example, row, key)
+
+    def attempt(self, snapshot: Snapshot, run: _Pass, example: Example, row: Tensor,
+                key: bytes | None = None) -> Form:
+        """Make a record's pass in the first of its forms that works, and return that."""
+        forms = self._forms_of(snapshot, run, example, row)
+        return self._first(snapshot, partial(run, example, row), forms, row, key)
+
+    def _forms_of(self, snapshot: Snapshot, run: _Pass, example: Example, row: Tensor
+                  ) -> list[Form]:
+        """Return the form in which a made-up record of the same layout works, or else all."""
+        forms = self.reader.forms(example)
+        if len(forms) == 1:
+            return forms
+        if (known := layout(example)) not in self._forms:
+            try:
+                forms = [self._first(snapshot, partial(run, blank(example), row), forms, row)]
+            except StateError:
+                raise
+            except Exception:
+                pass  # the module needs real values, so each record must try for itself
+            self._forms[known] = forms
+        return self._forms[known]
+
+    def _first(self, snapshot: Snapshot, run: Callable[[Form], None], forms: list[Form],
+               row: Tensor, key: bytes | None = None) -> Form:
+        errors = []
+        for form in forms:
+            try:
+                self._guard(snapshot, partial(run, form), row, key)
+                return form
+            except StateError:
+                raise
+            except Exception as error:
+                errors.append(error)
+        raise errors[0]
 
     def several(self, examples: Sequence[Example], rows: Tensor, mode: OneRecord,
                 randomness: str = "different", key: bytes | None = None) -> None:
+        # Stacking would give every record one record's types, and its order of parts.
+        if self.witness is None or set(map(layout, examples)) != {layout(self.witness.example)}:
+            raise ValueError("the records differ in their parts, types or shapes")
+        form = self._forms_of(self.snapshot, self.gradients.one, examples[0], rows[0])[0]
         self.generators.reseed(key)
         try:
-            self.gradients.several(examples, rows, mode, randomness)
+            self.gradients.several(examples, rows, form, mode, randomness)
         finally:
             changes = self.snapshot.changes()
             if changes:
@@ -126,8 +194,8 @@ class Engine:
             if change.registered:
                 raise StateError(change.path)
 
-    def guard(self, snapshot: Snapshot, run: Callable[[], None], row: Tensor,
-              key: bytes | None = None) -> None:
+    def _guard(self, snapshot: Snapshot, run: Callable[[], None], row: Tensor,
+               key: bytes | None = None) -> None:
         """Make one record's pass, and leave nothing of it behind."""
         self.generators.reseed(key)
         try:
@@ -142,23 +210,23 @@ class Engine:
         if self.trying and registered:
             raise StateError(registered[0])
         if self.trying and snapshot is self.snapshot:
-            self._test_influence(changes[0].path, self.witness)
+            self._test_influence(changes[0].path, key or fresh_key())
         snapshot.undo()
         if registered:
             self._tell_once(f"{StateError(registered[0])}. The change is undone, and each record "
                             "that causes one counts as zero")
             row.fill_(math.nan)
 
-    def _test_influence(self, path: str, example: Example | None) -> None:
+    def _test_influence(self, path: str, key: bytes) -> None:
         """Refuse a changed attribute if it matters to the next pass, as a mere cache does not."""
         self._tested[path] = self._tested.get(path, 0) + 1
-        if example is None or self._tested[path] > _INFLUENCE_TESTS:
+        if self.witness is None or self._tested[path] > _INFLUENCE_TESTS:
             return
-        rows, key = torch.empty(2, self.width), fresh_key()
+        rows = torch.empty(2, self.width)
         for row in rows:
             self.generators.reseed(key)
             try:
-                self.gradients.one(example, row)
+                self.gradients.one(self.witness.example, row, self.witness.form)
             except Exception as error:
                 raise StateError(path) from error
             self.snapshot.undo()
@@ -207,7 +275,7 @@ class Scorer:
         for index, example, row in zip(indices, self._engine.read(indices), rows):
             try:
                 if example is not None:
-                    self._engine.guard(self._snapshot, partial(self._score, example, row), row)
+                    self._engine.attempt(self._snapshot, self._score, example, row)
             except StateError:
                 raise
             except Exception as error:
@@ -216,10 +284,13 @@ class Scorer:
         scores: Floats = rows.numpy()
         return scores
 
-    def _score(self, example: Example, row: Tensor) -> None:
-        inputs, label = self._engine.reader.one(example)
+    def _score(self, example: Example, row: Tensor, form: Form) -> None:
+        inputs, label = self._engine.reader.one(example, form)
         with torch.no_grad():
-            outputs = main_output(self._engine.reader.call(inputs))
-        if outputs.numel() != self._outputs or not isinstance(label, Tensor) or label.numel() != 1:
-            raise ValueError(f"the evaluation needs {self._outputs} outputs and one label")
-        row[:-1], row[-1] = outputs.reshape(-1), label.reshape(())
+            result = self._engine.reader.call(inputs)
+            outputs = main_output(result).detach()  # TorchScript may keep its graph even here
+            if outputs.numel() == self._outputs and isinstance(label, Tensor) \
+                    and label.numel() == 1:
+                row[:-1], row[-1] = outputs.reshape(-1), label.reshape(())
+            else:  # no score; the loss raises if training passes over this form too
+                self._engine.gradients.loss(result, label)

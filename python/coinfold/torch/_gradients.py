@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from ._losses import Loss, OneRecord, shorten
 from ._patches import REWRITES, batchable_dropout
-from ._records import Example, Reader, Tree
+from ._records import Example, Form, Reader, Tree
 
 
 class Gradients:
@@ -21,7 +21,7 @@ class Gradients:
     def __init__(self, module: nn.Module, parameters: list[Tensor], reader: Reader,
                  loss: Loss, clip: float | None) -> None:
         self._clip = clip
-        self.parameters, self._reader, self._loss = parameters, reader, loss
+        self.parameters, self._reader, self.loss = parameters, reader, loss
         self.sizes = [parameter.numel() for parameter in parameters]
         number = {id(parameter): i for i, parameter in enumerate(parameters)}
         # A tied parameter has several places.
@@ -32,7 +32,7 @@ class Gradients:
     def _value(self, mode: OneRecord, inputs: Tree, label: Tree) -> tuple[Tensor, Tensor]:
         """Return a record's loss, and the share of the clip that its class weight allows it."""
         with mode:
-            value = self._loss(self._reader.call(inputs), label)
+            value = self.loss(self._reader.call(inputs), label)
         weighted, mode.weighted = mode.weighted, None
         share = weighted[1].reshape(1) if weighted and weighted[0] is value else torch.ones(0)
         return value.mean() if value.dim() else value, share.detach()
@@ -41,9 +41,9 @@ class Gradients:
         if shares.numel() and self._clip:
             shorten(rows, shares.cpu() * self._clip)
 
-    def one(self, example: Example, row: Tensor) -> None:
+    def one(self, example: Example, row: Tensor, form: Form) -> None:
         with torch.enable_grad():
-            value, share = self._value(self.plain, *self._reader.one(example))
+            value, share = self._value(self.plain, *self._reader.one(example, form))
             parts = (torch.autograd.grad(value, self.parameters, allow_unused=True)
                      if value.requires_grad else [None] * len(self.parameters))
         for place, part in zip(torch.split(row, self.sizes), parts):
@@ -53,7 +53,7 @@ class Gradients:
                 place.view(part.shape).copy_(part.to_dense() if part.is_sparse else part)
         self._limit(row, share)
 
-    def several(self, examples: Sequence[Example], rows: Tensor, mode: OneRecord,
+    def several(self, examples: Sequence[Example], rows: Tensor, form: Form, mode: OneRecord,
                 randomness: str = "different") -> None:
         """Do as :meth:`one` for each example, under vmap: the module still sees a batch of one."""
         vmap, grad = _transforms()
@@ -67,7 +67,7 @@ class Gradients:
         with warnings.catch_warnings(), torch.no_grad(), batchable_dropout():
             warnings.filterwarnings("ignore", "There is a performance drop")
             batched = vmap(grad(value, has_aux=True), in_dims=(None, 0, 0), randomness=randomness)
-            parts, shares = batched(weights, *self._reader.stack(examples))
+            parts, shares = batched(weights, *self._reader.stack(examples, form))
         for place, part in zip(torch.split(rows, self.sizes, dim=1), parts):
             place.view(part.shape).copy_(part)
         self._limit(rows, shares)

@@ -35,7 +35,6 @@ class Generators:
     def __init__(self) -> None:
         self._defaults: list[torch.Generator] = []
         self._others: list[_Generator] = []
-        self._idle: list[_Generator] = []
         self._seed = 0
 
     def find(self) -> None:
@@ -47,16 +46,10 @@ class Generators:
                         and not isinstance(each, random.SystemRandom)
                         and not any(each is default for default in self._defaults)]
 
-    def set_aside(self, busy: list[bool]) -> None:
-        """Count as idle each generator that is not busy, in the order of :meth:`other_states`."""
-        self._idle += [each for each, used in zip(self._others, busy) if not used]
-        self._others = list(compress(self._others, busy))
-
-    def reseed(self, key: bytes | None = None, idle: bool = False) -> None:
+    def reseed(self, key: bytes | None = None) -> None:
         """Reseed from the operating system, or from a key so that a pass can be repeated."""
         key = key or fresh_key()
-        chosen = [*self._defaults, *self._others, *(self._idle if idle else ())]
-        for number, generator in enumerate(chosen):
+        for number, generator in enumerate([*self._defaults, *self._others]):
             _reseed(generator, key + number.to_bytes(4, "little"))
         if hasattr(torch, "mps") and torch.backends.mps.is_available():
             getattr(torch, "mps").manual_seed(int.from_bytes(key[:7], "little"))

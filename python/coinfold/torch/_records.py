@@ -64,12 +64,10 @@ class Form(NamedTuple):
 
 
 def map_tree(function: Callable[..., object], *trees: Tree) -> Tree:
-    """Apply the function to the leaves that stand at the same place in each tree."""
+    """Apply the function to the leaves at the same place in each tree. All have one layout."""
     first = trees[0]
     if not isinstance(first, (tuple, dict)):
         return function(*trees)
-    if any(len(tree) != len(first) for tree in trees):
-        raise ValueError("the records have different numbers of parts")
     if isinstance(first, dict):
         return {key: map_tree(function, *(tree[key] for tree in trees)) for key in first}
     return _like(first, [map_tree(function, *parts) for parts in zip(*trees)])
@@ -78,6 +76,18 @@ def map_tree(function: Callable[..., object], *trees: Tree) -> Tree:
 def _like(model: object, parts: list[Tree]) -> Tree:
     """Return the parts as a tuple, with the model's field names if it has any."""
     return getattr(model, "_make", tuple)(parts)
+
+
+def layout(example: Example) -> str:
+    """Describe all of a record but its numbers: its parts in their order, with types and shapes."""
+    return repr(map_tree(
+        lambda leaf: (leaf.dtype, leaf.shape) if isinstance(leaf, Tensor) else type(leaf), example))
+
+
+def blank(example: Example) -> Example:
+    """Make up a record of zeros and empty text, which follows from the example's layout alone."""
+    return Example(*map_tree(
+        lambda leaf: torch.zeros_like(leaf) if isinstance(leaf, Tensor) else type(leaf)(), example))
 
 
 def digest(example: Example) -> bytes:
@@ -142,10 +152,9 @@ class Reader:
         self._needs = sum(each.default is each.empty for each in positional)
         self._takes_any = any(each.kind == each.VAR_POSITIONAL
                               for each in self._signature.parameters.values())
-        self.form = Form(integers=False, channel=True)
 
     def forms(self, example: Example) -> list[Form]:
-        """Return the forms to try, the likeliest first."""
+        """Return the forms to try, the likeliest first. They follow from the layout alone."""
         plain = isinstance(example.inputs, Tensor)
         # Bytes are usually pixels, and wider integers usually tokens.
         integers = [False, True] if plain and example.inputs.element_size() < 4 else [True, False]
@@ -174,17 +183,16 @@ class Reader:
             return Example(tuple(_tensors(part) for part in inputs), label)
         return Example(_tensors(inputs), label)
 
-    def stack(self, examples: Sequence[Example]) -> Example:
-        """Copy examples into tensors whose first index gives one of them, as a batch of one."""
+    def stack(self, examples: Sequence[Example], form: Form) -> Example:
+        """Copy examples of one layout into tensors whose first index gives each, as a batch."""
         inputs, label = map_tree(_stack, *examples)
         if isinstance(inputs, Tensor):
-            inputs = self._fit(inputs)
-        integers = self.form.integers
-        return Example(map_tree(lambda leaf: self._move(leaf, integers), inputs),
+            inputs = self._fit(inputs, form.channel)
+        return Example(map_tree(lambda leaf: self._move(leaf, form.integers), inputs),
                        map_tree(lambda leaf: self._move(leaf, True), label))
 
-    def one(self, example: Example) -> Example:
-        return Example(*map_tree(lambda leaf: leaf[0], self.stack([example])))
+    def one(self, example: Example, form: Form) -> Example:
+        return Example(*map_tree(lambda leaf: leaf[0], self.stack([example], form)))
 
     def call(self, inputs: Tree) -> object:
         """Run the module, with a tuple or dictionary as its arguments if it takes them so."""
@@ -208,7 +216,7 @@ class Reader:
             return leaf.to(self._device, self._dtype)
         return leaf.to(self._device, leaf.dtype if leaf.dtype == torch.bool else torch.int64)
 
-    def _fit(self, stacked: Tensor) -> Tensor:
+    def _fit(self, stacked: Tensor, channel: bool) -> Tensor:
         """Normalise plain inputs, and give them the task's shape."""
         count, own, shape = len(stacked), list(stacked.shape[2:]), self._task["input"] or []
         if not shape:
@@ -220,7 +228,7 @@ class Reader:
                 shape = own  # a sequence of another length
             elif not same_size or (min(len(have), len(want)) > 1 and have != want):
                 raise ValueError(f"a record has shape {own} but the task needs {shape}")
-            if len(shape) == 2 and self.form.channel:
+            if len(shape) == 2 and channel:
                 shape = [1, *shape]
         if self._normalises:
             channels = stacked.cpu().reshape(count, max(len(self._mean), len(self._deviation)), -1)
@@ -264,7 +272,4 @@ def _stack(*leaves: object) -> object:
     tensors = [leaf.detach() for leaf in leaves if isinstance(leaf, Tensor)]
     if not tensors:
         return [leaf if leaf is None else [leaf] for leaf in leaves]
-    # Stacking would promote all to one record's type.
-    if len(tensors) < len(leaves) or len({each.dtype for each in tensors}) > 1:
-        raise ValueError("the records have values of different types")
     return torch.stack(tensors).unsqueeze(1)

@@ -3,18 +3,18 @@
 What one record leaves behind would reach the gradients of the next, and so move an upload by
 more than the clip. A snapshot covers all that Python can reach from the module and the loss:
 tensors, arrays, containers, attributes, and the closures, globals and classes of the script's code.
+In each of the script's own files it also sees any global being assigned, whoever assigns it.
 """
 
 from __future__ import annotations
 
 import array
 import ctypes
-import dis
 import functools
 import io
 import logging
 import operator
-import sysconfig
+import sys
 import threading
 import types
 import zlib
@@ -27,6 +27,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ._scripts import is_own_function, is_own_module, names_in, own_modules
 from ._weights import raw_bytes
 
 # Larger tensors are not copied. PyTorch's count of writes to them is read after each pass, and
@@ -34,9 +35,8 @@ from ._weights import raw_bytes
 _LARGE_PARAMETER, _LARGE_BUFFER = 1 << 20, 1 << 24
 
 _ABSENT = object()
-_IGNORED = (types.ModuleType, logging.Logger, logging.Handler, io.IOBase, threading.Thread,
+_IGNORED = (logging.Logger, logging.Handler, io.IOBase, threading.Thread,
             str, bytes, int, float, type(None))
-_LIBRARIES = ("<frozen", *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")))
 
 
 class StateError(ValueError):
@@ -118,6 +118,10 @@ class _Values:
     def checksum_changed(self) -> bool:
         return self.changed() or zlib.crc32(self._read()) != self._checksum
 
+    def may_be_stale(self) -> bool:
+        """Say whether a write to another tensor may have reached this one's memory."""
+        return not isinstance(self.tensor, nn.Parameter) if self.large else self.changed()
+
     def undo(self) -> None:
         if self.large:
             raise StateError(self.change.path)
@@ -131,11 +135,18 @@ class _Bytes:
 
     large = False
 
-    def __init__(self, path: str, read: Callable[[], bytes], undo: Callable[[], None]) -> None:
-        self.change, self._read, self._saved, self.undo = Change(path, False), read, read(), undo
+    def __init__(self, path: str, read: Callable[[], bytes],
+                 prepare_undo: Callable[[], Callable[[], None]]) -> None:
+        self.change, self._read, self._prepare_undo = Change(path, False), read, prepare_undo
+        self.save()
+
+    def save(self) -> None:
+        self._saved, self.undo = self._read(), self._prepare_undo()
 
     def changed(self) -> bool:
         return self._read() != self._saved
+
+    may_be_stale = changed
 
 
 class Snapshot:
@@ -148,12 +159,19 @@ class Snapshot:
         for name, tensor in chain(module.named_parameters(), module.named_buffers()):
             self._seen[id(tensor)] = tensor
             self._contents.append(_Values(f"module.{name}", tensor, registered=True))
+        self._modules = own_modules()
+        self._reached: dict[types.ModuleType, set[str]] = {}  # with the globals that are followed
+        self._named: set[str] = set()  # the attributes that the script's functions name
+        self._references += [_globals(name, vars(each)) for name, each in self._modules.items()]
+        self._references.append(_imports())
         waiting: deque[tuple[str, object]] = deque([("module", module), ("loss", loss)])
         while waiting:
             path, value = waiting.popleft()
             if not isinstance(value, _IGNORED) and id(value) not in self._seen:
                 self._seen[id(value)] = value
                 waiting.extend(self._watch(path, value))
+            if not waiting:
+                waiting.extend(self._named_globals())
         self._views = [each.view for each in self._references]
         self._saved = list(chain.from_iterable(self._views))
 
@@ -176,10 +194,10 @@ class Snapshot:
             references.saved = list(references.view)
 
     def accept(self, tensors: Iterable[Tensor]) -> None:
-        """Take the present values of these tensors as the right ones."""
+        """Take the present values of these tensors as the right ones, and of all views of them."""
         chosen = set(map(id, tensors))
         for each in self._contents:
-            if isinstance(each, _Values) and id(each.tensor) in chosen:
+            if isinstance(each, _Values) and id(each.tensor) in chosen or each.may_be_stale():
                 each.save()
 
     def check_large_tensors(self) -> None:
@@ -193,11 +211,15 @@ class Snapshot:
             self._contents.append(_Values(path, value, registered=False))
         elif isinstance(value, np.ndarray):
             if value.flags.writeable:
-                undo = functools.partial(np.copyto, value, value.copy())
-                self._contents.append(_Bytes(path, value.tobytes, undo))
+                held = value
+                self._contents.append(_Bytes(
+                    path, held.tobytes, lambda: functools.partial(np.copyto, held, held.copy())))
         elif isinstance(value, (bytearray, array.array)):
             undo = functools.partial(value.__setitem__, slice(None), value[:])
-            self._contents.append(_Bytes(path, functools.partial(bytes, value), undo))
+            self._contents.append(_Bytes(path, functools.partial(bytes, value), lambda: undo))
+        elif isinstance(value, types.ModuleType):
+            if is_own_module(value):
+                self._reached[value] = set()
         elif isinstance(value, dict):
             yield from self._watch_dictionary(path, value)
         elif isinstance(value, (list, deque, set, tuple, frozenset)):
@@ -236,7 +258,7 @@ class Snapshot:
         elif isinstance(value, (staticmethod, classmethod)):
             yield path, value.__func__
         elif isinstance(value, property):
-            yield path, value.fget
+            yield from [(path, value.fget), (path, value.fset)]
         elif isinstance(value, functools.partial):
             yield from [(path, value.func), (path, value.args), (path, value.keywords)]
         elif isinstance(value, nn.Module) and hasattr(value, "_c"):  # TorchScript, bound in C++
@@ -270,7 +292,7 @@ class Snapshot:
     def _watch_class(self, kind: type) -> Iterator[tuple[str, object]]:
         methods = [each.__func__ if isinstance(each, staticmethod) else each
                    for each in vars(kind).values()]
-        if kind.__module__ != "__main__" and not any(map(_is_the_scripts, methods)):
+        if kind.__module__ not in self._modules and not any(map(is_own_function, methods)):
             return
         saved = dict(vars(kind))
 
@@ -291,7 +313,7 @@ class Snapshot:
     def _watch_function(self, function: types.FunctionType) -> Iterator[tuple[str, object]]:
         path = function.__qualname__
         yield f"{path}.__dict__", vars(function)  # which holds what a decorator wraps
-        if not _is_the_scripts(function):
+        if not is_own_function(function):
             return
         yield from [(path, function.__defaults__), (path, function.__kwdefaults__)]
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or ()):
@@ -299,8 +321,20 @@ class Snapshot:
                 self._seen[id(cell)] = cell
                 yield from self._watch_attributes(name, cell, ["cell_contents"])
         scope = _Scope(function.__globals__)
-        names = sorted(_globals_named(function.__code__))
+        names = sorted(set(names_in(function.__code__, "_GLOBAL")))
         yield from self._watch_attributes(function.__module__, scope, names)
+        self._named.update(names_in(function.__code__, "_ATTR", "_METHOD", "_CONST", "IMPORT_"))
+        imported = set(names_in(function.__code__, "IMPORT_"))
+        yield from ((name, module) for name, module in self._modules.items()
+                    if name.rpartition(".")[2] in imported)
+
+    def _named_globals(self) -> Iterator[tuple[str, object]]:
+        """Yield what a pass may take from the script's modules. The rest may be its records."""
+        for module, followed in self._reached.items():
+            for name in sorted(self._named.intersection(vars(module)) - followed):
+                followed.add(name)
+                if not name.startswith("__"):
+                    yield f"{module.__name__}.{name}", vars(module)[name]
 
 
 class _Scope:
@@ -308,6 +342,34 @@ class _Scope:
 
     def __init__(self, names: dict[str, object]) -> None:
         self.__dict__ = names
+
+
+def _globals(path: str, scope: dict[str, object]) -> _References:
+    """Watch which objects a Python module's globals are."""
+    def undo() -> None:
+        for name in scope.keys() - saved.keys():
+            del scope[name]
+        scope.update(saved)
+
+    scope.setdefault("__warningregistry__", {})  # or else a first warning would add it
+    saved = dict(scope)
+    return _References(path, scope.values(), undo, names=list(saved))
+
+
+def _imports() -> _References:
+    """Watch for files of the script's that a pass imports. Forgetting one drops its state."""
+    known = set(sys.modules)
+
+    def new() -> list[str]:
+        names = sys.modules.keys() - known if len(sys.modules) != len(known) else set()
+        known.update(name for name in names if not is_own_module(sys.modules[name]))
+        return sorted(names - known)
+
+    def undo() -> None:
+        for name in new():
+            del sys.modules[name]
+
+    return _References("a file that is imported within a function", _Slots(new), undo)
 
 
 def _scripted(path: str, module: nn.Module) -> _Bytes:
@@ -320,7 +382,7 @@ def _scripted(path: str, module: nn.Module) -> _Bytes:
     def undo() -> None:
         raise StateError(path)
 
-    return _Bytes(path, read, undo)
+    return _Bytes(path, read, lambda: undo)
 
 
 def _attribute(owner: object, name: str) -> object:
@@ -340,15 +402,3 @@ def _refill(container: list[object] | deque[object] | set[object], items: list[o
         container.update(items)
     else:
         container.extend(items)
-
-
-def _is_the_scripts(function: object) -> bool:
-    file = function.__code__.co_filename if isinstance(function, types.FunctionType) else "<frozen"
-    return not (file.startswith(_LIBRARIES) or "site-packages" in file or "dist-packages" in file
-                or str(getattr(function, "__module__", "")).startswith("coinfold."))
-
-
-def _globals_named(code: types.CodeType) -> set[str]:
-    names = {step.argval for step in dis.get_instructions(code) if step.opname.endswith("_GLOBAL")}
-    return names.union(*(_globals_named(inner) for inner in code.co_consts
-                         if isinstance(inner, types.CodeType)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 import time
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +10,7 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from ._engine import Engine, alike
+from ._engine import Engine, Witness, alike
 from ._losses import OneRecord, length
 from ._random import fresh_key
 from ._records import Example, map_tree
@@ -40,9 +39,8 @@ class Trial:
         count = min(_RECORDS, len(engine.records))
         # Spread over the data, since neighbouring records are often alike.
         self._indices = [i * len(engine.records) // count for i in range(count)]
-        self._examples = self._choose_form(self._read())
-        engine.witness = self._examples[0]
-        self._draws_elsewhere = self._find_busy_generators()
+        self._examples = self._working(self._read())
+        self._draws_elsewhere = any(map(self._draws_from_others, self._examples))
         self.repeats = self._repeats()
         started = time.process_time()
         self._singly(self._examples)
@@ -55,44 +53,31 @@ class Trial:
         examples, errors = [], []
         for index in self._indices:
             try:
-                examples.append(engine.reader.example(engine.records[index]))
+                examples.append(engine.example(index))
             except Exception as error:
                 errors.append(error)
         if not examples:
             raise errors[0] if errors else ValueError("there are no records")
-        generators = engine.generators
-        generators.find()  # only now, since reading may have made some
-        engine.random_records = False
-        engine.read(self._indices, key=(key := fresh_key()))
-        after = generators.default_states(), generators.other_states()
-        generators.reseed(key)
-        before = generators.default_states(), generators.other_states()
-        engine.random_records = after != before
+        engine.generators.find()  # only now, since reading may have made some
         return examples
 
-    def _choose_form(self, examples: list[Example]) -> list[Example]:
-        """Settle on the form in which most of the examples work, and return those."""
-        reader = self._engine.reader
-        best: list[Example] = []
-        chosen, errors = reader.form, []
-        for reader.form in reader.forms(examples[0]):
-            working = []
-            for example in examples:
-                try:
-                    self._singly([example])
-                    working.append(example)
-                except StateError:
-                    raise
-                except Exception as error:
-                    errors.append(error)
-            if len(working) > len(best):
-                best, chosen = working, reader.form
-            if len(best) == len(examples):
-                break
-        if not best:
+    def _working(self, examples: list[Example]) -> list[Example]:
+        """Return the examples that the module accepts, and make the first of them the witness."""
+        engine = self._engine
+        working, errors = [], []
+        for example in examples:
+            try:
+                form = engine.one(example, torch.empty(engine.width))
+            except StateError:
+                raise
+            except Exception as error:
+                errors.append(error)
+            else:
+                working.append(example)
+                engine.witness = engine.witness or Witness(example, form)
+        if not working:
             raise errors[0]
-        reader.form = chosen
-        return best
+        return working
 
     def _singly(self, examples: list[Example], key: bytes | None = None) -> Tensor:
         rows = torch.empty(len(examples), self._engine.width)
@@ -100,28 +85,13 @@ class Trial:
             self._engine.one(example, row, key)
         return rows
 
-    def _find_busy_generators(self) -> bool:
-        """Say whether a pass draws from any generator but PyTorch's default one.
-
-        Those that nothing draws from are then reseeded for each lot of records, not each record.
-        """
+    def _draws_from_others(self, example: Example) -> bool:
+        """Say whether a pass draws from any generator but PyTorch's default one."""
         generators, key = self._engine.generators, fresh_key()
         generators.reseed(key)
         before = generators.other_states()
-        busy = [False] * len(before)
-
-        def note() -> None:
-            busy[:] = map(operator.or_, busy, map(operator.ne, before, generators.other_states()))
-
-        for example in self._examples:
-            self._singly([example], key)
-            note()
-        in_a_pass = any(busy)
-        for index in self._indices if self._engine.random_records else ():
-            self._engine.read([index], key)
-            note()
-        generators.set_aside(busy)
-        return in_a_pass
+        self._singly([example], key)
+        return generators.other_states() != before
 
     def _repeats(self) -> bool:
         """Say whether the same seeds give the same gradients, with the records in any order.
