@@ -30,6 +30,7 @@ const maxCurves = 16
 type Layout struct {
 	analysis.Single
 	classes []string
+	other   string // the class of unlisted labels, if any
 	bins    int
 	// edges bound the bins of a probability or of an error, and labels those of a number.
 	edges, labels []float64
@@ -37,7 +38,7 @@ type Layout struct {
 
 // New lays out a classifier's scores, or a regression's over the label's range.
 func New(task analysis.Task, bins int) *Layout {
-	l := &Layout{classes: slices.Clone(task.Data.Classes), bins: bins}
+	l := &Layout{classes: slices.Clone(task.Data.Classes), other: task.Data.OtherClass, bins: bins}
 	l.Single = analysis.Single{Stage: analysis.Stage{Name: "evaluation", Side: analysis.HeldOut, Blocks: l.blocks()}, Precision: task.Precision}
 	if len(l.classes) > 0 {
 		// The bins are even in number, so that one half is an edge. They are finer

@@ -150,8 +150,8 @@ func (r reading) curves(first int, blocks []float64) (counts []float64) {
 		if others, members := curve.Totals(smooth); others == 0 || members == 0 {
 			continue
 		}
-		// Of several classes one may be empty, and its AUC would be the noise's.
-		if first == 0 && denoise.Sum(own[r.bins:]) < 3*r.noise*math.Sqrt(float64(r.bins)) {
+		// The class of unlisted labels is often empty, and its AUC would then be the noise's.
+		if first == 0 && class == r.other && denoise.Sum(own[r.bins:]) < 3*r.noise*math.Sqrt(float64(r.bins)) {
 			continue
 		}
 		auc := area(noisy, smooth, ties(rates), r.noise)

@@ -137,6 +137,7 @@ func TestNoiseDoesNotShowInTheConfusionMatrix(t *testing.T) {
 
 func TestAnEmptyClassIsNotInTheMeanAUC(t *testing.T) {
 	random, p := rand.New(rand.NewPCG(3, 4)), several(4)
+	p.data.OtherClass = p.data.Classes[3]
 	counted := 0
 	for range 50 {
 		records := slices.DeleteFunc(p.sample(random, p.records), func(r record) bool { return r.label == 3 })
