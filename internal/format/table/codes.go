@@ -104,8 +104,8 @@ func CodeKey(code string) string {
 // WholeNumber reads a code that is one. It leaves other decimals as text: the
 // diagnoses 250.1 and 250.10 are different.
 func WholeNumber(code string) (int64, bool) {
-	value, err := strconv.ParseFloat(strings.Replace(code, ",", ".", 1), 64)
-	whole := err == nil && value == math.Trunc(value) && math.Abs(value) < 1<<53
+	value, ok := parseFloat(strings.Replace(code, ",", ".", 1))
+	whole := ok && value == math.Trunc(value) && math.Abs(value) < 1<<53
 	return int64(value), whole && !strings.HasSuffix(code, ",000")
 }
 
