@@ -24,8 +24,12 @@ class Package(InFolder):
         metadata = next(target.glob("coinfold-*/METADATA")).read_text().splitlines()
         self.assertEqual([line.split()[1][:5] for line in metadata
                           if line.startswith("Requires-Dist") and "extra" not in line], ["numpy"])
+        self.assertIn("Classifier: License :: OSI Approved :: Apache Software License", metadata)
+        self.assertEqual(next(target.glob("coinfold-*/**/LICENSE")).read_text(),
+                         (SOURCE / "LICENSE").read_text())
         imported = run(sys.executable, "-c", "import coinfold, sys; print(coinfold.__file__, "
-                       "*sorted({'numpy', 'pandas', 'torch'} & set(sys.modules)))", cwd=target)
+                       "*sorted({'numpy', 'pandas', 'sklearn', 'torch'} & set(sys.modules)))",
+                       cwd=target)
         self.assertEqual(imported.split(), [str(target / "coinfold" / "__init__.py"), "numpy"])
 
     def test_the_first_name_gives_the_same_helper(self):
