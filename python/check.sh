@@ -6,8 +6,8 @@ cd "$(dirname "$0")/.."
 
 python=${PYTHON:-/usr/bin/python3}
 if ! "$python" -c 'import importlib.util, sys; sys.exit(not all(map(importlib.util.find_spec, sys.argv[1:])))' \
-	flake8 mypy numpy pandas pip setuptools torch wheel; then
-	echo "$0: on Debian, install python3-{flake8,mypy,numpy,pandas,pip,setuptools,torch,wheel} and git;" \
+	flake8 mypy numpy pandas pip setuptools sklearn torch wheel; then
+	echo "$0: on Debian, install python3-{flake8,mypy,numpy,pandas,pip,setuptools,sklearn,torch,wheel} and git;" \
 		"or set PYTHON to a Python that has them" >&2
 	exit 1
 fi

@@ -1,5 +1,5 @@
-"""What one cell or column name means: the rules of Go's internal/format/table, which tests
-compare these with."""
+"""What one cell or column name means: the rules of Go's internal/format/table, to which
+dataset/testdata/cells.json holds both."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-_BLANK = "[\\s\u200b\ufeff]+"
+_BLANK = "(?:[^\\S\x1c-\x1f]|[\u200b\ufeff])+"  # Unicode's spaces, and those of no width
 _GAPS = frozenset(["", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "\\n", "?", "."])
 _SHEET_ERROR = re.compile(r"#n/a|#name\?|#getting_data|err:[0-9]{3}|#(null|div/0|value|ref|num|"
                           "spill|calc|field|blocked|connect|busy|unknown|external|python|timeout|"
@@ -45,7 +47,7 @@ def is_no_number(cell: str) -> bool:
 
 
 def _fold(name: str) -> str:
-    return re.sub(_BLANK, " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+    return re.sub(_BLANK, " ", unicodedata.normalize("NFKC", name).casefold()).strip(" ")
 
 
 def column_key(name: str) -> str:
@@ -76,13 +78,28 @@ def _code_key(code: str) -> str:
     return re.sub(r"^(-?[0-9]{16,})[.,]0+$", r"\1", key)
 
 
+def labels(classes: Sequence[str]) -> NDArray[Any]:
+    """Return classes as a frame holds them: as Booleans or integers if they all are."""
+    keys = list(map(_code_key, classes))
+    if set(keys) <= {"false", "true"}:
+        return np.array([key == "true" for key in keys])
+    if all(re.fullmatch("-?[0-9]{1,18}", key) for key in keys):
+        return np.array(list(map(int, keys)), np.int64)
+    return np.array(classes, object)
+
+
 def _meaning(code: str) -> str:
     """A coarser key, for what programs change as they save a value."""
-    key = _code_key(code.replace("\u2212", "-", 1).removesuffix("."))
+    key = _code_key(code.strip("'").replace("\u2212", "-", 1).removesuffix("."))
     value = _parse(key.replace(",", ".", 1))
     if value is not None and re.search("[.,e]", key) and not key.endswith(",000"):
         return text(value)
     return {"true": "1", "yes": "1", "false": "0", "no": "0"}.get(key, key)
+
+
+def through_float(code: str) -> str:
+    """Return what is left of a code in a column of numbers: 008.40 becomes 8.4."""
+    return text(float(code)) if _FLOAT.fullmatch(code) and len(code) < 16 else code
 
 
 class Codes:

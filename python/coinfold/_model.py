@@ -1,19 +1,22 @@
-"""A trained model, as scikit-learn would offer it."""
+"""A trained model, and what it predicts."""
 
 from __future__ import annotations
 
 import json
 import os
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _network, _safetensors, _table
+from . import _cells, _doubts, _network, _safetensors, _table
 from ._description import Scale, Schema
+from ._frames import Table
 from ._safetensors import Floats
-from ._table import Table
+
+if TYPE_CHECKING:
+    from ._estimators import Classifier, Regressor
 
 _VERSIONS = (1, 2)
 _LARGEST = float(np.finfo(np.float32).max)
@@ -45,7 +48,7 @@ def load(path: str | os.PathLike[str]) -> Model:
 class Model:
     """What :func:`load` returns. Its predictions are those of ``flclient predict``.
 
-    Records are a pandas frame, a dictionary of columns or a list of dictionaries, in which the
+    Records are a data frame, a dictionary of columns or a list of dictionaries, in which the
     model finds its columns by name; or an array with the columns of ``feature_names_in_``, in that
     order; or an array of images. Give raw values: the model encodes and scales them.
     """
@@ -62,19 +65,36 @@ class Model:
         self.feature_names_in_: NDArray[np.object_] = np.array(names, object)
         self.n_features_in_ = len(names) or int(np.prod(self._schema.get("shape", [0])))
         whole = all(re.fullmatch("0|-?[1-9][0-9]{0,17}", name) for name in classes)
-        #: The classes, as integers if they all are. It is empty for a regression.
+        #: The classes in the task's order, as integers if they all are. Empty for a regression.
         self.classes_: NDArray[Any] = (np.array(list(map(int, classes)), np.int64) if whole
                                        else np.array(classes, object))
+        self._labels = _cells.labels(classes)
         self._estimator_type = "classifier" if classes else "regressor"
 
     def __repr__(self) -> str:
         return (f"<coinfold.Model {self.description['task'].get('name', '')!r}: "
                 f"{self._estimator_type} of {self.n_features_in_} features, ε = {self.epsilon}>")
 
+    def to_sklearn(self) -> Classifier | Regressor:
+        """Return the model as a scikit-learn estimator, whose classes are sorted, and are Booleans
+        or integers if they all can be."""
+        try:
+            from ._estimators import Classifier, Regressor
+        except ImportError as error:
+            raise ImportError(f"to_sklearn needs scikit-learn ({error}); install it") from error
+        return Classifier(self) if len(self.classes_) else Regressor(self)
+
+    def __sklearn_tags__(self) -> object:
+        """scikit-learn 1.8 asks for this, and no longer for ``_estimator_type``."""
+        return self.to_sklearn().__sklearn_tags__()
+
     def predict(self, X: Table) -> NDArray[Any]:
         """Return each record's likeliest class or, for a regression, its estimate."""
         if len(self.classes_):
-            return np.asarray(self.classes_[self.predict_proba(X).argmax(axis=1)])
+            if self.classes_.dtype != self._labels.dtype:
+                _doubts.warn(f"classes_ holds text, such as {self.classes_[0]!r}, which does not "
+                             f"equal {self._labels[0]}; to compare with labels, use to_sklearn()")
+            return np.asarray(self.classes_[self._probabilities(X).argmax(axis=1)])
         target = self.description.get("target", _UNSCALED)
         low, high, centre, spread = _parts([target]).astype(np.float64)
         values = self._outputs(X)[:, 0] * spread + centre
@@ -99,6 +119,12 @@ class Model:
 
     def predict_proba(self, X: Table) -> NDArray[np.float64]:
         """Return a row for each record, with the probability of each of ``classes_``."""
+        if (self._labels[:-1] > self._labels[1:]).any():
+            _doubts.warn(f"classes_ is in the task's order, so column 1 is {self.classes_[1]!r}; "
+                         "scikit-learn's metrics assume sorted classes, so give them to_sklearn()")
+        return self._probabilities(X)
+
+    def _probabilities(self, X: Table) -> NDArray[np.float64]:
         if not len(self.classes_):
             raise ValueError("the model predicts a number, not a class; use predict")
         if self._schema.get("time"):

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _cells, _derived
+from . import _cells, _derived, _frames
 from ._derived import Doubles
 from ._description import Column, Schema
+from ._doubts import Doubts
+from ._frames import Table, Values
 from ._safetensors import Floats
-
-# A pandas frame, a dictionary of columns, a list of rows or an array.
-Table = Any
-_Values = NDArray[Any]
 
 # Values that pandas reads as NaN unless it is told not to.
 _LOST_BY_PANDAS = frozenset(["NA", "N/A", "n/a", "NULL", "null", "None", "nan", "NaN"])
@@ -46,44 +44,69 @@ def encode(schema: Schema, table: Table) -> Floats:
     if "shape" in schema:
         return _images(schema["shape"], table)
     numbers, columns = _cells.Numbers(schema.get("decimal", "")), _select(schema, table)
+    doubts = Doubts()
     if "features" in schema:
         parts = [_feature(name, values, numbers)
                  for name, values in zip(schema["features"], columns)]
     else:
-        parts = _declared(schema, columns, numbers)
+        parts = _declared(schema, columns, numbers, doubts)
     numbers.settle()
+    doubts.warn()
     return np.concatenate(parts, axis=1, dtype=np.float32)
 
 
-def _declared(schema: Schema, columns: list[_Values], numbers: _cells.Numbers) -> list[Floats]:
+def _declared(schema: Schema, columns: list[Values], numbers: _cells.Numbers,
+              doubts: Doubts) -> list[Floats]:
     source = dict(zip(map(_cells.name_key, feature_names(schema)), columns))
     parts = []
     factors: dict[str, Doubles] = {}  # the inputs so far, by name
     for column in schema["columns"]:
         name, gaps = column["name"], [*column.get("missing", []), *schema.get("missing", [])]
         if "values" in column:
-            parts.append(_category(column, gaps, source[_cells.name_key(name)]))
+            parts.append(_category(column, gaps, source[_cells.name_key(name)], doubts))
             for value, held in zip(column["values"], parts[-1].T.astype(np.float64)):
                 factors.setdefault(f"{name} = {value}", np.where(parts[-1][:, -1], np.nan, held))
             continue
         if name == schema.get("time"):
             measures = np.full(len(columns[0]), np.nan)
         elif "days" in column:
-            first, second = (_dates(column, gaps, date, source[_cells.name_key(date)])
+            first, second = (_dates(column, gaps, date, source[_cells.name_key(date)], doubts)
                              for date in column["days"])
             measures = second - first
+            doubts.note(name, measures < 0, "records have the second date before the first")
         elif "product" in column:
             measures = factors[column["product"][0]] * factors[column["product"][1]]
         elif "curve" in column:
             measures = _derived.hat(factors[column["curve"]], column["knots"])
         else:
-            measures = _number(column, gaps, source[_cells.name_key(name)], numbers)
-        if column.get("log"):
-            measures = _derived.log(measures + column.get("plus", 0))
-        held = measures.astype(np.float32).clip(*np.array(column["range"], np.float32))
+            measures = _number(column, gaps, source[_cells.name_key(name)], numbers, doubts)
+        held = _within_range(column, measures, doubts)
         factors.setdefault(name, held.astype(np.float64))
         parts.append(np.stack([held, np.isnan(held)], axis=1))
+    _note_gaps(schema, parts, doubts)
     return parts
+
+
+def _within_range(column: Column, measures: Doubles, doubts: Doubts) -> Floats:
+    name, (low, high), held = column["name"], column["range"], measures.astype(np.float32)
+    if column.get("log"):
+        sums = held.astype(np.float64) + column.get("plus", 0)
+        doubts.note(name, sums <= 0, "numbers are too low for a logarithm, and read as gaps")
+        held = _derived.log(sums).astype(np.float32)
+    ends = np.array([low, high], np.float32)
+    doubts.note(name, (held < ends[0]) | (held > ends[1]),
+                f"{'logarithms' if column.get('log') else 'values'} are outside {low:g} to "
+                f"{high:g}, and read as the nearer end")
+    return np.asarray(held.clip(*ends))
+
+
+def _note_gaps(schema: Schema, parts: list[Floats], doubts: Doubts) -> None:
+    """The last input of each column is 1 for a gap."""
+    gaps = np.array([part[:, -1] == 1 for part in parts])
+    doubts.note("", gaps.all(axis=0), "records hold only gaps, so their predictions say nothing")
+    for column, own in zip(schema["columns"], gaps):
+        if len(own) > 1 and own.all() and column["name"] != schema.get("time"):
+            doubts.note(column["name"], own, "cells are gaps")
 
 
 def _images(shape: list[int], table: Table) -> Floats:
@@ -99,10 +122,10 @@ def _images(shape: list[int], table: Table) -> Floats:
     return images.reshape(len(images), math.prod(shape))
 
 
-def _select(schema: Schema, table: Table) -> list[_Values]:
+def _select(schema: Schema, table: Table) -> list[Values]:
     """Return the model's columns, by name if the table has names and otherwise by place."""
     names = feature_names(schema)
-    heads, column = _open(table)
+    heads, column = _frames.columns_of(table)
     if not all(isinstance(head, int) for head in heads) or list(map(str, heads)) == names:
         return [column(place) for place in _locate(names, list(map(str, heads)))]
     header = schema.get("header", [])
@@ -113,34 +136,6 @@ def _select(schema: Schema, table: Table) -> list[_Values]:
             return [column(place) for place in _locate(names, order)]
     raise ValueError(f"the records have {len(heads)} columns with no names; give a frame, or an "
                      f"array of the model's {len(names)} in this order: {_list(names)}")
-
-
-def _open(table: Table) -> tuple[list[object], Callable[[int], _Values]]:
-    """Return the names or numbers of the columns, and a way to get one by its place."""
-    if hasattr(table, "iloc") and table.ndim == 2:
-        return list(table.columns), lambda place: _array(table.iloc[:, place])
-    if isinstance(table, list) and table and isinstance(table[0], Mapping):
-        table = {name: [row.get(name) for row in table] for name in set().union(*table)}
-    elif getattr(getattr(table, "dtype", None), "names", None):
-        table = {name: table[name] for name in table.dtype.names}
-    if isinstance(table, Mapping):
-        return list(table), lambda place: _array(list(table.values())[place])
-    rows = np.asarray(table, object if isinstance(table, (list, tuple)) else None)
-    if rows.ndim != 2:
-        raise ValueError(f"the records have shape {list(rows.shape)}; give a row for each, "
-                         "such as [record] or frame.iloc[[0]] for one")
-    return list(range(rows.shape[1])), lambda place: rows[:, place]
-
-
-def _array(values: Table) -> _Values:
-    # Without object, NumPy would make text of a list's numbers, and floats of long integer codes.
-    typed = isinstance(getattr(values, "dtype", None), np.dtype)
-    if hasattr(values, "iloc") and not typed:
-        values = values.astype(object)
-    array = np.asarray(values, None if typed else object)
-    if array.ndim != 1:
-        raise ValueError("a column must hold one value for each record, such as [63]")
-    return array
 
 
 def _locate(names: Sequence[str], heads: Sequence[str]) -> list[int]:
@@ -166,7 +161,7 @@ def _list(names: Sequence[str]) -> str:
     return ", ".join(map(repr, names[:12])) + more
 
 
-def _each(name: str, values: _Values, read: Callable[[object], float]) -> NDArray[np.float64]:
+def _each(name: str, values: Values, read: Callable[[object], float]) -> NDArray[np.float64]:
     """Read each distinct value once."""
     known: dict[tuple[type, object], float] = {}
     results = np.empty(len(values))
@@ -181,10 +176,10 @@ def _each(name: str, values: _Values, read: Callable[[object], float]) -> NDArra
     return results
 
 
-def _floats(name: str, values: _Values, read: Callable[[str], float]) -> Floats:
+def _floats(name: str, values: Values, read: Callable[[str], float]) -> Floats:
     """Return numbers as they are, and text as ``read`` gives it. An infinity becomes NaN."""
     def value_of(value: object) -> float:
-        if isinstance(value, (int, float, np.number)):
+        if isinstance(value, (Real, Decimal)) and not isinstance(value, np.timedelta64):
             return float(value) if math.isfinite(value) else math.nan
         return read(_cells.text(value))
 
@@ -199,7 +194,7 @@ def _floats(name: str, values: _Values, read: Callable[[str], float]) -> Floats:
     return floats
 
 
-def _feature(name: str, values: _Values, numbers: _cells.Numbers) -> Floats:
+def _feature(name: str, values: Values, numbers: _cells.Numbers) -> Floats:
     def read(cell: str) -> float:
         value = numbers.read(cell)
         if value is None and not _cells.is_gap(cell):
@@ -213,61 +208,89 @@ def _feature(name: str, values: _Values, numbers: _cells.Numbers) -> Floats:
     return floats[:, None]
 
 
-def _number(column: Column, gaps: list[str], values: _Values, numbers: _cells.Numbers) -> Doubles:
-    codes = _cells.Codes(gaps)
+def _number(column: Column, gaps: list[str], values: Values, numbers: _cells.Numbers,
+            doubts: Doubts) -> Doubles:
+    codes, strays = _cells.Codes(gaps), set()
 
     def read(cell: str) -> float:
         value = None if _cells.is_no_number(cell) else numbers.read_marked(cell)
         if value is not None:
             return value
-        if _cells.is_no_number(cell) or codes.find(cell) is not None or column.get("text_is_gap"):
-            return math.nan
-        raise ValueError(f"{cell[:40]!r} is not a number; write a plain one, or NaN for a gap")
+        if not _cells.is_no_number(cell) and codes.find(cell) is None:
+            if not column.get("text_is_gap"):
+                raise ValueError(f"{cell[:40]!r} is not a number; write a plain one, with no "
+                                 "unit, or NaN for a gap")
+            strays.add(cell)
+        return math.nan
 
     floats = _floats(column["name"], values, read)
+    _note_strays(column["name"], values, strays, "gaps", doubts)
     sentinels = [_cells.Numbers().read(code) for code in gaps]
     missing = np.isnan(floats) | np.isin(
         floats, [_cells.as_float32(code) for code in sentinels if code is not None])
     return np.where(missing, np.nan, floats.astype(np.float64))
 
 
-def _dates(column: Column, gaps: list[str], name: str, values: _Values) -> Doubles:
+def _dates(column: Column, gaps: list[str], name: str, values: Values, doubts: Doubts) -> Doubles:
     codes, form = _cells.Codes(gaps), column.get("date_format", _derived.ISO_DATE)
+    strays = set()
 
     def read(value: object) -> float:
         cell = _cells.text(value)
         if _cells.is_no_number(cell) or codes.find(cell) is not None:
             return math.nan
-        day = _derived.parse_date(cell, form)
-        if day is None and not column.get("text_is_gap"):
+        if (day := _derived.parse_date(cell, form)) is not None:
+            return day
+        if not column.get("text_is_gap"):
             raise ValueError(f"{cell[:40]!r} is not a date in the format {form}; write it so, "
                              "or convert the column with pandas.to_datetime")
-        return math.nan if day is None else day
+        strays.add(cell)
+        return math.nan
 
-    return _each(name, values.astype("datetime64[D]") if values.dtype.kind == "M" else values, read)
+    days = _each(name, values, read)
+    _note_strays(name, values, strays, "gaps", doubts)
+    return days
 
 
-def _category(column: Column, gaps: list[str], values: _Values) -> Floats:
+def _category(column: Column, gaps: list[str], values: Values, doubts: Doubts) -> Floats:
+    name, listed = column["name"], column["values"]
     declared: _cells.Codes | _cells.Prefixes = (
-        _cells.Prefixes(column["values"]) if column.get("prefixes")
-        else _cells.Codes(column["values"]))
-    codes, other = _cells.Codes(gaps), len(column["values"])
+        _cells.Prefixes(listed) if column.get("prefixes") else _cells.Codes(listed))
+    codes, other, strays = _cells.Codes(gaps), len(listed), set()
 
     def read(value: object) -> int:
-        cell = "" if isinstance(value, float) and math.isnan(value) else _cells.text(value)
+        cell = "" if _is_nan(value) else _cells.text(value)
         if (index := declared.exactly(cell)) is not None:
             return index
-        if isinstance(value, float) and not cell and _LOST_BY_PANDAS & set(column["values"]):
-            warnings.warn(f"column {column['name']!r} has NaN, which pandas also makes of one of "
-                          "its values; read the file with keep_default_na=False")
         if _cells.is_gap(cell) or codes.find(cell) is not None:
             return other + 1
-        index = declared.find(cell)
-        return other if index is None else index
+        if (index := declared.find(cell)) is not None:
+            return index
+        strays.add(cell)
+        return other
 
     if values.dtype.kind in "biuf":
         distinct, places = np.unique(values, return_inverse=True)
-        indices = _each(column["name"], distinct, read)[places]
+        indices = _each(name, distinct, read)[places]
+        if lost := [code for index, code in enumerate(listed)
+                    if declared.find(_cells.through_float(code)) != index]:
+            doubts.note(name, indices <= other, "codes are held as numbers, which cannot spell "
+                        f"{lost[0]!r} (read the file with dtype=str)")
     else:
-        indices = _each(column["name"], values, read)
+        indices = _each(name, values, read)
+    if _LOST_BY_PANDAS & set(listed):
+        doubts.note(name, np.array(list(map(_is_nan, values)), bool), "cells are NaN, which pandas "
+                    "also makes of one of its values (read the file with keep_default_na=False)")
+    _note_strays(name, values, strays, '"other"', doubts)
     return np.asarray(indices[:, None] == np.arange(other + 2), np.float32)
+
+
+def _is_nan(value: object) -> bool:
+    return isinstance(value, (float, np.floating)) and math.isnan(value)
+
+
+def _note_strays(name: str, values: Values, strays: set[str], read_as: str, doubts: Doubts) -> None:
+    if strays:
+        found = _each(name, values, lambda value: _cells.text(value) in strays) == 1
+        example = _cells.text(values[found.argmax()])[:40]
+        doubts.note(name, found, f"cells, such as {example!r}, are read as {read_as}")

@@ -2,6 +2,7 @@
 
 import json
 import unittest
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,9 @@ def inputs(row):
 
 
 class Derived(unittest.TestCase):
+    def setUp(self):
+        self.enterContext(warnings.catch_warnings(action="ignore"))
+
     def check(self, table):
         want = np.array([list(inputs(row)) for row in CASES["rows"]], np.float32)
         np.testing.assert_array_equal(_table.encode(SCHEMA, table), want)

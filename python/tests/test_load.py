@@ -26,7 +26,7 @@ SPELLINGS = {
                    ".5", "7.", "1.234", "0.125", *GAPS],
     "DOSE": ["1", "2.25", "trace", "1_0", "0x10", "٣", *GAPS],
     "ward": ["STRASSE", "None", "East  Wing", "\u200beast wing", "east wing.", "250.1", "250.10",
-             "250.100", "west", *GAPS],
+             "250.100", "west", "'east wing'", *GAPS],
     "change_1": ["0", "1.0", "True", "no", "20000001", "20000000", "0.50", "0,5", "01", "1,000",
                  *GAPS],
     "change_-1": ["yes", "NO", "1", "false", "3", "3.0", "maybe", *GAPS],
@@ -42,7 +42,11 @@ def dense(*widths):
     return layers[:-1]
 
 
-class Load(InFolder):
+class WithModels(InFolder):
+    def setUp(self):
+        super().setUp()
+        self.enterContext(warnings.catch_warnings(action="ignore"))
+
     def write(self, data, shape, layers, loss, sizes=None, normalise=None, **more):
         numbers, widths = np.random.default_rng(0), [shape[0]]
         if sizes is None:
@@ -82,6 +86,8 @@ class Load(InFolder):
                                    atol=1e-5)
         self.assertEqual(list(map(str, model.predict(records))), expected["predictions"])
 
+
+class Load(WithModels):
     def test_a_messy_table_with_each_kind_of_model(self):
         frame = self.messy()
         self.agree(self.on_columns(1, loss="logistic", classes=["well", "ill"]), frame)
@@ -107,7 +113,6 @@ class Load(InFolder):
             "72,0.1,east wing,20000001,True\n-9,,,0,False\n,3,west,,True\n999,inf,Straße,1,False\n")
         frame = pd.read_csv(self.folder / "table.csv")
         self.agree(model, frame)
-        self.enterContext(warnings.catch_warnings(action="ignore"))
         expected, rows = model.predict_proba(frame), frame.assign(id=0, y=1)[header].to_numpy()
         for records in (frame.convert_dtypes(), frame.astype("category"), frame.iloc[:, ::-1],
                         frame.astype({"dose": "float32"}), frame.to_numpy(), frame.to_dict("list"),
