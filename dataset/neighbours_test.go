@@ -88,7 +88,7 @@ func (m tableMaker) text() (text string) {
 			slices.Reverse(names)
 			text += m.any("", "\n") + strings.Join(names, m.any(",", ";", "\t")) + m.any("", "\n")
 		default:
-			text += m.any(m.word(), m.word(), m.word(), `"`, `"`, "\n", "#", "%", ",", ";", " ", m.delimiter)
+			text += m.any(m.word(), m.word(), m.word(), `"`, `"`, "\n", "#", "%", ",", ";", " ", "\t", m.delimiter)
 		}
 	}
 	return text
@@ -98,7 +98,7 @@ func (m tableMaker) text() (text string) {
 func (m tableMaker) line(cells []string, careless bool) string {
 	for i, cell := range cells {
 		switch {
-		case !strings.ContainsAny(cell, "\n"+m.delimiter) && cell[0] != '"':
+		case !strings.ContainsAny(cell, "\n"+m.delimiter) && !strings.HasPrefix(strings.TrimSpace(cell), `"`):
 		case careless:
 			cells[i], careless = m.any(`"`, "")+strings.ReplaceAll(cell, "\n", ""), false
 		default:
@@ -257,6 +257,7 @@ func TestInvariant2AStrayQuoteIsRefusedWithItsRow(t *testing.T) {
 	for _, rows := range []string{
 		"31,a,\"pain, worse at ni,yes\n32,b,fine,no\n33,a,5'10\",yes\n",
 		"31,a,\"pain, worse,yes\n33,a,5'10\",yes\n",
+		"31,a,\"pain, worse,yes\n33,a,5'10\",NA\n",
 		"31,a,\"cut short\n32,b,fine,no\n33,a,5'10\",yes\n",
 		"31,a,\"cut short\n32,b,fine,no\n33,a,5'10\",NA\n",
 		"31,a,\"pain, worse,yes\n32,b,fine,no\nnot a row\",yes\n",
@@ -269,8 +270,11 @@ func TestInvariant2AStrayQuoteIsRefusedWithItsRow(t *testing.T) {
 
 func TestInvariant2ANotesLinesAreNeverRecords(t *testing.T) {
 	names := []string{"id", "note", "age", "ward", "outcome"}
-	for _, id := range []string{"7", "#7", "% 7", "@7", "a;b;c;d;e"} {
+	for _, id := range []string{"7", "#7", "% 7", "@7", "#7\t8", "a;b;c;d;e"} {
 		for _, delimiter := range []string{",", "\t"} {
+			if strings.Contains(id, delimiter) {
+				continue
+			}
 			text := "1,fine,30,a,no\n" + id + ",\"first\n2,x,40,b,no\n3,y,50,b,no\nlast\",31,b,yes\n"
 			set, err := readString(replace(text, ",", delimiter), noteSchema(names, false))
 			if id == "a;b;c;d;e" && delimiter == "," { // five cells by semicolons too
@@ -294,7 +298,7 @@ func TestInvariant2ARecordNeverTakesTheHeadersPlace(t *testing.T) {
 }
 
 func TestNotesOfSeveralLinesAreRead(t *testing.T) {
-	notes := []string{"pain, cough\nbetter, then worse, at night, again\n", "\nsaid \"no\"", "dose 5,\n\nthen 10, 20"}
+	notes := []string{"pain, cough\nbetter, then worse, at night, again\n", "\nsaid \"no\"", "dose 5,\n\n10, 20"}
 	for try := range 2 * len(noteColumns) {
 		at, headed, text := try/2, try%2 == 0, ""
 		names := slices.Insert(slices.Clone(noteColumns[1:]), at, "note")
@@ -307,6 +311,23 @@ func TestNotesOfSeveralLinesAreRead(t *testing.T) {
 		set, err := readString(text, noteSchema(names, headed))
 		wantRecords(t, set, err, slices.Repeat([][]float32{{0, 30, 0, 1, 0, 0, 0}}, len(notes)))
 	}
+}
+
+func TestInvariant2OnlyOneOfProseAndItsTwinIsRead(t *testing.T) {
+	const top, last = "id,ward,note,age,outcome\n", "DM, HTN, CKD\",70,yes\n"
+	set, err := readString(top+"1,a,\"PMH:\n"+last, noteSchema(nil, true))
+	wantRecords(t, set, err, [][]float32{{1, 70, 0, 1, 0, 0, 0}})
+	_, err = readString(top+last, noteSchema(nil, true))
+	wantError(t, err, "row 2", "a quote that nothing opens")
+}
+
+func TestOddRowsOfAFileWithNoHeaderAreRecords(t *testing.T) {
+	for _, row := range []string{"#N/A,30,a,no,,,\n", "x\t30\ta\tno\n", "#5'10\";30;a;no\n"} {
+		set, err := readString(row, noteSchema(noteColumns, false))
+		wantRecords(t, set, err, [][]float32{{0, 30, 0, 1, 0, 0, 0}})
+	}
+	set, err := readString("30\tsaid, \"hi\ta\tno\n", noteSchema([]string{"age", "note", "ward", "outcome"}, false))
+	wantRecords(t, set, err, [][]float32{{0, 30, 0, 1, 0, 0, 0}})
 }
 
 func TestAQuoteMayRunThroughComments(t *testing.T) {

@@ -18,6 +18,7 @@ type reading struct {
 	sourceNames []string
 	keep        []string // the sources whose cells are returned
 	epoch       table.Epoch
+	reach       func(row int, columns []int) int // see [table.Part]
 
 	kept     [][]string
 	suspects []suspect

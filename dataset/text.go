@@ -48,7 +48,7 @@ func (r *reading) readTable(file *table.File) (*Set, error) {
 		return nil, err
 	}
 	var set *Set
-	r.epoch = part.Epoch
+	r.epoch, r.reach = part.Epoch, part.Reach
 	text, err := part.Open(wanted)
 	if err == nil {
 		set, err = r.readText(text, part.Aligned)
@@ -142,6 +142,7 @@ func (r *reading) readText(text io.Reader, aligned bool) (*Set, error) {
 	}
 	// Parquet has no blank rows: one that looks so has gaps in the columns that are read.
 	t.rows.KeepEmpty = r.isRaw() && (r.unlabelled || r.Label == "" && aligned && r.epoch == 0)
+	t.rows.KeepEmptyLines = r.isRaw() && r.unlabelled && t.layout.columns == 1 // as R writes a gap in its only column
 	for err = t.rows.Next(); err == nil; err = t.rows.Next() {
 		t.readRow()
 	}
@@ -167,8 +168,10 @@ func (t *textReader) skipTitle() error {
 		return nil
 	}
 	err := t.rows.Next()
-	t.padded = len(t.rows.Cells)
-	return err
+	if t.padded = len(t.rows.Cells); err != nil || t.reach == nil {
+		return err
+	}
+	return t.rows.SkipTo(t.reach(t.start, append([]int{t.layout.label}, t.features...)))
 }
 
 func (t *textReader) resemblesRecord(cells []string) bool {

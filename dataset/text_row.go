@@ -21,12 +21,9 @@ func (t *textReader) readRow() {
 		return
 	}
 	if t.repeatsHeader(cells) {
-		// Headings that are merged over two rows are in both.
-		if t.epoch == 0 || rows.Row != t.start+1 {
-			t.problems.note(problemKey{kind: repeatedHeader}, "", func() error {
-				return fmt.Errorf("%s: this row repeats the header; remove it", t.describe(t.firstRead(), rows.Row))
-			})
-		}
+		t.problems.note(problemKey{kind: repeatedHeader}, "", func() error {
+			return fmt.Errorf("%s: this row repeats the header; remove it", t.describe(t.firstRead(), rows.Row))
+		})
 		return
 	}
 	label := t.pick(cells)
@@ -59,7 +56,7 @@ func (t *textReader) pick(cells []string) (label string) {
 // readKinds takes in what a workbook or a Parquet file says of the row's cells, and reports whether they can be read.
 func (t *textReader) readKinds() (ok bool) {
 	rows := t.rows
-	rows.Unmerge()
+	rows.Unmerge(t.layout.label)
 	ok = true
 	for value := theLabel; value < len(t.features); value++ {
 		column := t.columnOf(value)

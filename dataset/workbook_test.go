@@ -40,6 +40,9 @@ func TestMergedCellsHoldTheirValue(t *testing.T) {
 		"block, title and footnote": editedWorkbook(t, merging("A1:C1", "A3:B4", "A5:C5"),
 			[]any{"a"}, []any{"a", "b", "y"}, []any{5, nil, "no"}, []any{nil, nil, "yes"}, []any{"From the ward"}),
 		"wide columns": editedWorkbook(t, merging("A1:B1", "A2:B2", "A3:B3"), []any{"a", nil, "b", "y"}, []any{5, nil, 5, "no"}, []any{5, nil, 5, "yes"}),
+		"headings over units": editedWorkbook(t, merging("C1:C3", "E1:E5"),
+			[]any{"a", "b", "y", "c", "aside"}, []any{"mg", "mg"}, []any{nil, nil, nil, "high"}, []any{5, 5, "no"}, []any{5, 5, "yes"}),
+		"footer in parts": editedWorkbook(t, merging("A4:C4"), []any{"a", "b", "y"}, []any{5, 5, "no"}, []any{5, 5, "yes"}, []any{"Total", nil, nil, 2}),
 		"tall headings": editedWorkbook(t, merging("A1:A2", "B1:B2", "C1:C2", "D1:E1"),
 			[]any{"a", "b", "y", "pressure"}, []any{nil, nil, nil, "high", "low"}, []any{5, 5, "no"}, []any{5, 5, "yes"}),
 	} {
@@ -139,6 +142,13 @@ func TestEachRowToPredictKeepsItsPlaceInEveryFormat(t *testing.T) {
 					t.Errorf("%s: row %d is blank: %t, beside %v", name, i, set.IsBlank(i), kept)
 				}
 			}
+		}
+	}
+	tall := editedWorkbook(t, merging("A1:A2", "B1:B2"), []any{"a", "b"}, nil, []any{1, 2})
+	single := Schema{Columns: doseSchema.Columns[:1]}
+	for path, want := range map[string]int{tall: 1, textFile(t, "\"a\"\n70\n\n30\n"): 3} {
+		if set, _, err := LoadUnlabelled(path, single); err != nil || set.Len() != want {
+			t.Errorf("%s: got %v, %v; want %d records", path, set, err, want)
 		}
 	}
 	// Units anywhere else are a mistake, and so is a file of nothing else.

@@ -17,6 +17,9 @@ type Part struct {
 	Open func(wanted func(column string) bool) (io.Reader, error)
 	// Epoch is set for a sheet, where a date that is not formatted as one is a count of days.
 	Epoch Epoch
+	// Reach, for a sheet that has been opened, gives the last row that is merged with
+	// a row in any of some columns. Rows count from 1, and columns from 0.
+	Reach func(row int, columns []int) int
 	// Nested names the columns that hold lists or structures, which cannot be wanted.
 	Nested []string
 }

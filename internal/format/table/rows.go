@@ -25,8 +25,8 @@ type Rows struct {
 	// Widths, if set, has each row choose its own Delimiter: the first that
 	// gives one of these numbers of cells. No row then depends on another.
 	Widths []int
-	// KeepEmpty keeps a row of empty cells, though not an empty line.
-	KeepEmpty bool
+	// KeepEmpty keeps a row of empty cells, and KeepEmptyLines an empty line too.
+	KeepEmpty, KeepEmptyLines bool
 	// Judge, if set, lets Next tell a note of several lines from records behind a stray quote.
 	Judge Judge
 
@@ -61,8 +61,10 @@ func (r *Rows) read() (skipped bool, err error) {
 	r.Row, r.Cells, r.Kinds = r.Line+1, r.Cells[:0], r.Kinds[:0]
 	line, err := r.ReadLine()
 	switch {
-	case err != nil, line == "", line == endOfFileMark:
+	case err != nil, line == endOfFileMark:
 		return true, err
+	case line == "":
+		return !r.KeepEmptyLines, nil
 	case r.Widths == nil:
 		err = r.split(line)
 	default:
@@ -83,14 +85,15 @@ func (r *Rows) Under(width int) []string {
 	return r.Cells
 }
 
-// Unmerge gives each [Merged] cell the value to its left, unless the row has only one value, as a title or a footnote does.
-func (r *Rows) Unmerge() {
+// Unmerge gives each [Merged] cell the value to its left, unless the row has only one value, as a title does.
+// The label's column gets none, so that a footer does not become a record.
+func (r *Rows) Unmerge(label int) {
 	values := 0
 	for _, cell := range r.Cells {
 		values += min(1, len(cell))
 	}
 	for i := 1; i < len(r.Cells) && values > 1; i++ {
-		if r.Kinds[i] == Merged {
+		if r.Kinds[i] == Merged && i != label {
 			r.Cells[i], r.Kinds[i] = r.Cells[i-1], r.Kinds[i-1]
 		}
 	}
@@ -106,6 +109,18 @@ func (r *Rows) ReadLine() (string, error) {
 		r.Line++
 	}
 	return line, err
+}
+
+// SkipTo passes over the lines up to the last, or to the end of the text.
+func (r *Rows) SkipTo(last int) (err error) {
+	for err == nil && r.Line < last {
+		r.lines.forget(r.Line)
+		_, err = r.ReadLine()
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
 }
 
 // SplitLine splits one line, whatever is wrong with its quotes.
@@ -140,6 +155,9 @@ func (r *Rows) split(line string) (err error) {
 				return fmt.Errorf("row %d: %s follows a closing quote%s; quote the whole cell and double each quote in it", r.Row, Quote(stray), r.laterRow())
 			}
 			kind = Quoted
+		case cell[len(cell)-1] == '"' && line[0] == ' ' && len(r.Cells) > 0 && strings.Count(cell, `"`)%2 == 1:
+			// The last line of a note such as "cough, fever" looks like this. See [Rows.checkStray].
+			return fmt.Errorf("row %d: %s ends with a quote that nothing opens; quote the whole cell and double each quote in it", r.Row, Quote(cell))
 		case cell == mergedMark:
 			cell, kind = "", Merged
 		case cell == uncomputedMark:

@@ -16,6 +16,7 @@ type Judge func(row *Rows) (record string, valid bool)
 // Suppose that a record is added to a valid file, and its quote runs on into that file. Then each
 // record that it swallows begins on one of the further lines, and so does a valid row that
 // reaches the last of them. So each further line is read as if it began a row.
+// Prose seldom passes, since [Rows.split] refuses a cell that follows a space and ends in a lone quote.
 func (r *Rows) checkStray() error {
 	lines, delimiter := slices.Clone(r.lines.between(r.Row, r.Line)), string(r.Delimiter)
 	// Each of these lines has the delimiters of a whole row if the quotes are ditto marks.
@@ -30,7 +31,8 @@ func (r *Rows) checkStray() error {
 	return nil
 }
 
-func (r *Rows) hidesRecords(ambiguous bool) (hides bool) {
+func (r *Rows) hidesRecords(alone bool) (hides bool) {
+	closes := false
 	for start := r.Row + 1; start <= r.Line; start++ {
 		other := &Rows{Delimiter: r.Delimiter, Widths: r.Widths, Line: start - 1, lines: r.lines}
 		skipped, err := other.read()
@@ -46,9 +48,11 @@ func (r *Rows) hidesRecords(ambiguous bool) (hides bool) {
 			hides = hides || record != ""
 		default:
 			// After a note in the first column, the last line gives the row's own record.
+			// One that is no record may still have lent its cells to a row that was whole.
 			own, _ := r.Judge(r)
-			hides, ambiguous = hides || record != "" && record != own, true
+			lent := record == "" && alone && !skipped && (own != "" || r.Kinds[0] != Quoted)
+			hides, closes = hides || lent || record != "" && record != own, true
 		}
 	}
-	return hides && ambiguous
+	return hides && (closes || alone)
 }

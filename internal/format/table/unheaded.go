@@ -33,13 +33,13 @@ func (r *Rows) splitUnheaded(line string) (comment bool, err error) {
 // survey reads to the end of a row whose delimiter is not yet known. It counts the bytes
 // outside quotes, a run of spaces as one, and returns the last of them too.
 func (r *Rows) survey(line string, counts *[256]int) (last byte, err error) {
-	spaced, separated := false, false
+	spaced, separated, comment := false, false, isComment(line)
 	for line = strings.Trim(line, " "); line != ""; {
 		b := line[0]
 		line = line[1:]
 		switch {
-		// A quote opens only at the start of a cell.
-		case b == '"' && (last == 0 || isSeparator(last) || spaced && !separated):
+		// A quote opens only at the start of a cell. After a tab, commas are text, unless a note could then pass for records.
+		case b == '"' && (last == 0 || last == '\t' || isSeparator(last) && (counts['\t'] == 0 || comment) || spaced && !separated):
 			if _, line, err = r.unquote(line); err != nil {
 				return 0, err
 			}
@@ -71,5 +71,6 @@ func (r *Rows) chooseDelimiter(counts *[256]int, last byte, line string) bool {
 	if counts[r.Delimiter] == 0 || r.Delimiter == '\t' && counts[' '] > 0 && slices.Contains(r.Widths, len(strings.Fields(line))) {
 		r.Delimiter = ' '
 	}
-	return false
+	// A spreadsheet may add any number of empty cells.
+	return last == r.Delimiter && counts[last] >= slices.Min(r.Widths)
 }

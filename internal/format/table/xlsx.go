@@ -120,7 +120,7 @@ func (w *workbook) sheets(main string, limit int64) (parts []Part, err error) {
 				return fmt.Errorf("the sheet %s has no cells of its own", Quote(tag.attribute("name")))
 			}
 			if taken[found.target] = true; found.kind == "worksheet" {
-				parts = append(parts, Part{Name: tag.attribute("name"), Aligned: true, Open: w.opener(found.target, limit)})
+				parts = append(parts, w.part(tag.attribute("name"), found.target, limit))
 			}
 		}
 		return nil

@@ -54,9 +54,9 @@ type sheet struct {
 	written int
 }
 
-func (w *workbook) opener(key string, limit int64) func(func(string) bool) (io.Reader, error) {
+func (w *workbook) part(name, key string, limit int64) Part {
 	merges := sync.OnceValues(func() (map[place]place, error) { return w.merges(key) })
-	return func(func(string) bool) (_ io.Reader, err error) {
+	open := func(func(string) bool) (_ io.Reader, err error) {
 		s := &sheet{workbook: w}
 		if s.merged, err = merges(); err == nil {
 			s.tags, err = w.openTags(key)
@@ -66,6 +66,17 @@ func (w *workbook) opener(key string, limit int64) func(func(string) bool) (io.R
 		}
 		return newLines(limit, s.next), nil
 	}
+	reach := func(row int, columns []int) int {
+		merged, _ := merges() // opening has reported any error
+		reached := row
+		for first, last := range merged {
+			if first.row <= row && last.row > reached && slices.Contains(columns, first.column-1) {
+				reached = last.row
+			}
+		}
+		return reached
+	}
+	return Part{Name: name, Aligned: true, Open: open, Reach: reach}
 }
 
 // merges needs a pass of its own, since they are listed after the rows.

@@ -76,7 +76,8 @@ func (m Model) sameRun(other *study.Result) bool {
 	}
 	withoutFigures := func(r study.Result) string {
 		r.Statistics, r.Holdout, r.Regression, r.Survival, r.Cautions = nil, nil, nil, nil, nil
-		r.Version = 0 // Encode chooses it
+		// Encode chooses the version.
+		r.Version = 0
 		description, _ := json.Marshal(r) // both have been encoded before
 		return string(description)
 	}

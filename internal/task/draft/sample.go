@@ -100,11 +100,10 @@ func openPart(part table.Part, options Options) (shape, *table.Rows, error) {
 		return shape{}, nil, err
 	}
 	rows := table.NewRows(io.MultiReader(bytes.NewReader(head), text), found.delimiter, maxRowBytes)
-	for err == nil && rows.Line < found.headerRow-1 {
-		_, err = rows.ReadLine()
-	}
-	if err == nil && found.headerRow > 0 {
-		err = rows.Next()
+	if err = rows.SkipTo(found.headerRow - 1); err == nil && found.headerRow > 0 {
+		if err = rows.Next(); err == nil && part.Reach != nil {
+			err = rows.SkipTo(part.Reach(found.headerRow, []int{max(0, found.label)}))
+		}
 	} else if !part.Aligned {
 		rows.Widths = []int{len(found.names)}
 	}
@@ -186,7 +185,7 @@ func alike(row, other []string) (numbers bool) {
 
 // readKinds refuses a formula that has no result, and notes the marks in numbers that are text.
 func (s *sample) readKinds(rows *table.Rows, aligned bool) error {
-	rows.Unmerge()
+	rows.Unmerge(s.label)
 	for column, cell := range rows.Cells {
 		switch kind := rows.Kinds[column]; {
 		case kind == table.Uncomputed:
