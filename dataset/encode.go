@@ -116,11 +116,12 @@ func (e *encoder) keepCells(cells []string) {
 
 // encodeBlank stores a record of gaps, which keeps the place of a row to predict.
 func (e *encoder) encodeBlank(cells []string) {
-	for i, column := range e.Columns {
-		if e.values[i] = gap; column.IsCategory() {
-			e.values[i] = float32(column.Width() - 1)
+	for i := range e.rules {
+		if rule := &e.rules[i]; rule.IsCategory() {
+			e.values[i] = rule.category("", &e.tallies[i])
+		} else {
+			e.values[i] = rule.clamped(math.NaN(), &e.tallies[i])
 		}
-		e.tallies[i].gaps++
 	}
 	e.records.blank = append(e.records.blank, len(e.records.labels))
 	e.records.add(e.values, 0)

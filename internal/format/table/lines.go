@@ -76,7 +76,7 @@ func appendCell(line []byte, cell string) []byte {
 	if !strings.ContainsAny(cell, ",\"\n\r") {
 		return append(line, cell...)
 	}
-	return append(append(append(line, '"'), inQuotes.Replace(cell)...), '"')
+	return appendText(line, cell)
 }
 
 func appendRow(line []byte, cells []string) []byte {

@@ -28,7 +28,7 @@ func joinMembers(parts []Part, limit int64) ([]Part, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(chosen) == 0 || len(chosen) == 1 && !strings.Contains(path.Dir(chosen[0]), "=") {
+	if len(chosen) == 0 || len(chosen) == 1 && !liesInPartition(chosen[0]) {
 		return parts, nil
 	}
 	var pieces []piece
@@ -47,7 +47,7 @@ func joinMembers(parts []Part, limit int64) ([]Part, error) {
 	joined, err := joinPieces(pieces, limit)
 	if errors.Is(err, errColumns) {
 		if !slices.ContainsFunc(chosen, func(name string) bool {
-			return numberedName.MatchString(path.Base(name)) || strings.Contains(path.Dir(name), "=")
+			return numberedName.MatchString(path.Base(name)) || liesInPartition(name)
 		}) {
 			return parts, nil
 		}
@@ -56,8 +56,8 @@ func joinMembers(parts []Part, limit int64) ([]Part, error) {
 	if err != nil {
 		return nil, err
 	}
-	if series := checkSeries(chosen) == nil; !series {
-		return parts, nil
+	if checkSeries(chosen) != nil {
+		return parts, nil //nolint:nilerr // They may be separate tables, among which Choose decides.
 	}
 	rest := slices.DeleteFunc(parts, func(part Part) bool {
 		_, taken := slices.BinarySearch(chosen, part.Name)
@@ -68,6 +68,8 @@ func joinMembers(parts []Part, limit int64) ([]Part, error) {
 	}
 	return append(rest, joined), nil
 }
+
+func liesInPartition(name string) bool { return strings.Contains(path.Dir(name), "=") }
 
 // joinedName is what a path calls all of an archive's Parquet files.
 const joinedName = "*.parquet"

@@ -115,7 +115,7 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 	type numbered struct {
 		place int
 		cells []string
-		kinds []table.Kind
+		kinds []table.Kind // nil for a text file, which has no typed numbers
 	}
 	var kept []numbered
 	room, random := max(leastRows, maxCells/len(s.names)), rand.New(rand.NewPCG(1, 1))
@@ -148,17 +148,22 @@ func (s *sample) read(rows *table.Rows, aligned bool) error {
 				continue // not a record, and perhaps a row of totals
 			}
 		}
-		if s.records++; len(kept) < room {
-			kept = append(kept, numbered{s.records, slices.Clone(cells), slices.Clone(rows.Kinds)})
-		} else if at := random.IntN(s.records); at < room {
-			kept[at] = numbered{s.records, slices.Clone(cells), slices.Clone(rows.Kinds)}
+		s.records++
+		at := len(kept)
+		if at < room {
+			kept = append(kept, numbered{})
+		} else if at = random.IntN(s.records); at >= room {
+			continue
+		}
+		if kept[at] = (numbered{place: s.records, cells: slices.Clone(cells)}); aligned {
+			kept[at].kinds = slices.Clone(rows.Kinds)
 		}
 	}
 	if len(s.labels)+s.records == 0 {
 		return fmt.Errorf("there are no records, or none with a cell for each of the %d columns; check the file and the names of its columns", len(s.names))
 	}
 	slices.SortFunc(kept, func(a, b numbered) int { return a.place - b.place })
-	commas := aligned && s.decimal() == ","
+	commas := s.decimal() == ","
 	for _, row := range kept {
 		// The draft reads all cells with one mark, so typed numbers take that of the text.
 		for column, kind := range row.kinds[:min(len(row.kinds), len(row.cells))] {
